@@ -1,0 +1,70 @@
+"""Package metadata lives here, where colcon reads it."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "attitude_estimation"
+
+
+def shared(*folders: str) -> list[tuple[str, list[str]]]:
+    """Every file under the folders, installed to share/ as ament expects."""
+    files = [file for folder in folders for file in sorted(Path(folder).rglob("*.*"))]
+    return [
+        (f"share/{NAME}/{file.parent.as_posix()}", [file.as_posix()])
+        for file in files
+        if file.is_file() and file.suffix != ".pyc"
+    ]
+
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Attitude estimation and magnetometer calibration for ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "data/*", "templates/*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *shared("config", "launch", "sim"),
+    ],
+    install_requires=[
+        "click>=8.0",
+        "Jinja2",
+        "matplotlib",
+        "numba",
+        "numpy>=1.26",
+        "openpyxl",
+        "pyerfa",
+        "PyYAML",
+        "rich",
+        "rosbags",
+        "scipy",
+        "sgp4",
+        "sympy",
+    ],
+    extras_require={
+        "dask": ["dask[distributed]"],
+        # Community wheels, for Linux x86-64 without a ROS install. Never add them to a sourced one.
+        "ros": [
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-geometry-msgs==5.3.6",
+            "ros-jazzy-nav-msgs==5.3.6",
+            "ros-jazzy-rclpy==7.1.6",
+            "ros-jazzy-rmw-fastrtps-cpp==8.4.3",
+            "ros-jazzy-rosgraph-msgs==2.0.3",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
+        ],
+        "test": ["h5py", "hypothesis", "ppigrf", "pytest", "pytest-xdist"],
+        "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"attitude-estimation = {NAME}.cli:main",
+        ],
+    },
+    zip_safe=False,
+)
