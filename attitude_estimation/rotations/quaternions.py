@@ -1,0 +1,105 @@
+"""Quaternion algebra on arrays whose last axis is (x, y, z, w)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_estimation.samples import Floats
+
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
+
+
+def _components(array: ArrayLike) -> Floats:
+    values = np.asarray(array, dtype=float)
+    return values if values.ndim == 1 else np.moveaxis(values, -1, 0)
+
+
+def _stack(*components: ArrayLike) -> Floats:
+    return np.array(components) if np.ndim(components[0]) == 0 else np.stack(components, axis=-1)
+
+
+def normalize(array: ArrayLike) -> Floats:
+    """Vectors or quaternions scaled to unit length."""
+    values = np.asarray(array, dtype=float)
+    return values / np.sqrt(np.einsum("...i,...i", values, values))[..., None]
+
+
+def conjugate(q: ArrayLike) -> Floats:
+    """The opposite rotation."""
+    return np.asarray(q, dtype=float) * (-1.0, -1.0, -1.0, 1.0)
+
+
+def multiply(q_a_b: ArrayLike, q_b_c: ArrayLike) -> Floats:
+    """The Hamilton product q_a_c."""
+    ax, ay, az, aw = _components(q_a_b)
+    bx, by, bz, bw = _components(q_b_c)
+    return _stack(
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+def rotate(q_a_b: ArrayLike, vector_b: ArrayLike) -> Floats:
+    """The vector in frame a."""
+    x, y, z, w = _components(q_a_b)
+    vx, vy, vz = _components(vector_b)
+    tx, ty, tz = 2 * (y * vz - z * vy), 2 * (z * vx - x * vz), 2 * (x * vy - y * vx)
+    return _stack(
+        vx + w * tx + y * tz - z * ty, vy + w * ty + z * tx - x * tz, vz + w * tz + x * ty - y * tx
+    )
+
+
+def from_rotation_vector(vector: ArrayLike) -> Floats:
+    """The rotation by the vector's length about its direction."""
+    x, y, z = _components(vector)
+    angle = np.sqrt(x * x + y * y + z * z)
+    scale = 0.5 * np.sinc(angle / (2 * np.pi))
+    return _stack(scale * x, scale * y, scale * z, np.cos(angle / 2))
+
+
+def to_rotation_vector(q: ArrayLike) -> Floats:
+    """The shortest rotation vector of either sign of q."""
+    x, y, z, w = _components(q)
+    sine = np.maximum(np.sqrt(x * x + y * y + z * z), 1e-100)
+    scale = np.copysign(2 * np.arctan2(sine, np.abs(w)) / sine, w)
+    return _stack(scale * x, scale * y, scale * z)
+
+
+def difference(q_to: ArrayLike, q_from: ArrayLike) -> Floats:
+    """The rotation vector, about the reference axes, that carries `q_from` to `q_to`."""
+    return to_rotation_vector(multiply(q_to, conjugate(q_from)))
+
+
+def angle_between(q_a: ArrayLike, q_b: ArrayLike) -> Floats:
+    """The angle of the shortest rotation from one attitude to the other."""
+    return np.asarray(np.linalg.norm(difference(q_a, q_b), axis=-1))
+
+
+def skew(vector: ArrayLike) -> Floats:
+    """The matrix [v x] of the cross product."""
+    return np.cross(np.eye(3), np.asarray(vector, dtype=float)[..., None, :])
+
+
+def to_matrix(q_a_b: ArrayLike) -> Floats:
+    """The matrix that turns vectors of frame b into frame a."""
+    return np.stack([rotate(q_a_b, axis) for axis in np.eye(3)], axis=-1)
+
+
+def davenport_matrix(matrix: ArrayLike) -> Floats:
+    """The symmetric K for which q' K q = trace(R(q)' matrix)."""
+    m = np.asarray(matrix, dtype=float)
+    trace = np.trace(m, axis1=-2, axis2=-1)
+    k = np.empty((*m.shape[:-2], 4, 4))
+    k[..., :3, :3] = m + np.swapaxes(m, -1, -2) - trace[..., None, None] * np.eye(3)
+    k[..., :3, 3] = k[..., 3, :3] = m[..., (2, 0, 1), (1, 2, 0)] - m[..., (1, 2, 0), (2, 0, 1)]
+    k[..., 3, 3] = trace
+    return k
+
+
+def from_matrix(matrix: ArrayLike) -> Floats:
+    """The quaternion, with w >= 0, of a rotation matrix."""
+    outer = davenport_matrix(matrix) + np.eye(4)  # 4 q q': its largest row is the safest
+    largest = np.argmax(np.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
+    q = normalize(np.take_along_axis(outer, largest[..., None, None], axis=-2)[..., 0, :])
+    return np.where(q[..., 3:] < 0, -q, q)

@@ -1,0 +1,249 @@
+"""Vectors, quaternions and 3 x 3 matrices as tuples, which compiled code keeps in registers."""
+
+import math
+
+from attitude_estimation.jit import kernel
+from attitude_estimation.samples import Floats
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+Matrix = tuple[Vector, Vector, Vector]  # by rows
+
+
+@kernel
+def vector_at(array: Floats, start: int) -> Vector:
+    return array[start], array[start + 1], array[start + 2]
+
+
+@kernel
+def quaternion_at(array: Floats, start: int) -> Quaternion:
+    return array[start], array[start + 1], array[start + 2], array[start + 3]
+
+
+@kernel
+def block_at(array: Floats, row: int, column: int) -> Matrix:
+    i, j = row, column
+    return (
+        (array[i, j], array[i, j + 1], array[i, j + 2]),
+        (array[i + 1, j], array[i + 1, j + 1], array[i + 1, j + 2]),
+        (array[i + 2, j], array[i + 2, j + 1], array[i + 2, j + 2]),
+    )
+
+
+@kernel
+def put_vector(array: Floats, start: int, v: Vector) -> None:
+    array[start], array[start + 1], array[start + 2] = v
+
+
+@kernel
+def put_quaternion(array: Floats, start: int, q: Quaternion) -> None:
+    array[start], array[start + 1], array[start + 2], array[start + 3] = q
+
+
+@kernel
+def put_block(array: Floats, row: int, column: int, m: Matrix) -> None:
+    i, j = row, column
+    array[i, j], array[i, j + 1], array[i, j + 2] = m[0]
+    array[i + 1, j], array[i + 1, j + 1], array[i + 1, j + 2] = m[1]
+    array[i + 2, j], array[i + 2, j + 1], array[i + 2, j + 2] = m[2]
+
+
+@kernel
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@kernel
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def scale(factor: float, v: Vector) -> Vector:
+    return factor * v[0], factor * v[1], factor * v[2]
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def norm(v: Vector) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@kernel
+def unit(v: Vector) -> Vector:
+    return scale(1.0 / norm(v), v)
+
+
+@kernel
+def diagonal(x: float, y: float, z: float) -> Matrix:
+    return (x, 0.0, 0.0), (0.0, y, 0.0), (0.0, 0.0, z)
+
+
+@kernel
+def skew(v: Vector) -> Matrix:
+    """The matrix [v x] of the cross product."""
+    return (0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)
+
+
+@kernel
+def outer(a: Vector, b: Vector) -> Matrix:
+    return scale(a[0], b), scale(a[1], b), scale(a[2], b)
+
+
+@kernel
+def transpose(m: Matrix) -> Matrix:
+    return (m[0][0], m[1][0], m[2][0]), (m[0][1], m[1][1], m[2][1]), (m[0][2], m[1][2], m[2][2])
+
+
+@kernel
+def trace(m: Matrix) -> float:
+    return m[0][0] + m[1][1] + m[2][2]
+
+
+@kernel
+def apply(m: Matrix, v: Vector) -> Vector:
+    return dot(m[0], v), dot(m[1], v), dot(m[2], v)
+
+
+@kernel
+def matrix_add(a: Matrix, b: Matrix) -> Matrix:
+    return add(a[0], b[0]), add(a[1], b[1]), add(a[2], b[2])
+
+
+@kernel
+def matrix_scale(factor: float, m: Matrix) -> Matrix:
+    return scale(factor, m[0]), scale(factor, m[1]), scale(factor, m[2])
+
+
+@kernel
+def times_transpose(a: Matrix, b: Matrix) -> Matrix:
+    """a b'."""
+    return apply(b, a[0]), apply(b, a[1]), apply(b, a[2])
+
+
+@kernel
+def matrix_product(a: Matrix, b: Matrix) -> Matrix:
+    return times_transpose(a, transpose(b))
+
+
+@kernel
+def symmetric(m: Matrix) -> Matrix:
+    """The lower triangle, mirrored; the compiler then drops the work on the upper one."""
+    return (m[0][0], m[1][0], m[2][0]), (m[1][0], m[1][1], m[2][1]), m[2]
+
+
+@kernel
+def sandwich(a: Matrix, covariance: Matrix) -> Matrix:
+    """a C a' for a symmetric C."""
+    return symmetric(times_transpose(times_transpose(a, covariance), a))
+
+
+@kernel
+def conjugate(q: Quaternion) -> Quaternion:
+    return -q[0], -q[1], -q[2], q[3]
+
+
+@kernel
+def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+    return (
+        a[3] * b[0] + a[0] * b[3] + (a[1] * b[2] - a[2] * b[1]),
+        a[3] * b[1] - a[0] * b[2] + (a[1] * b[3] + a[2] * b[0]),
+        a[3] * b[2] + a[0] * b[1] + (a[2] * b[3] - a[1] * b[0]),
+        a[3] * b[3] - a[0] * b[0] - (a[1] * b[1] + a[2] * b[2]),
+    )
+
+
+@kernel
+def quaternion_dot(a: Quaternion, b: Quaternion) -> float:
+    return a[0] * b[0] + a[1] * b[1] + (a[2] * b[2] + a[3] * b[3])
+
+
+@kernel
+def quaternion_scale(factor: float, q: Quaternion) -> Quaternion:
+    return factor * q[0], factor * q[1], factor * q[2], factor * q[3]
+
+
+@kernel
+def normalize(q: Quaternion) -> Quaternion:
+    return quaternion_scale(1.0 / math.sqrt(quaternion_dot(q, q)), q)
+
+
+@kernel
+def renormalize(q: Quaternion) -> Quaternion:
+    """`normalize` for a quaternion that only rounding has moved: one Newton step, no root."""
+    return quaternion_scale(1.5 - 0.5 * quaternion_dot(q, q), q)
+
+
+@kernel
+def rotate(q: Quaternion, v: Vector) -> Vector:
+    axis = (q[0], q[1], q[2])
+    twice = scale(2.0, cross(axis, v))
+    return add(add(v, scale(q[3], twice)), cross(axis, twice))
+
+
+@kernel
+def to_matrix(q: Quaternion) -> Matrix:
+    x, y, z, w = q
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+        (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+        (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@kernel
+def from_rotation_vector(v: Vector) -> Quaternion:
+    square = dot(v, v)
+    if square < 2.5e-3:  # the series are exact to rounding here, and several times quicker
+        factor = 0.5 + square * (-1 / 48 + square * (1 / 3840 - square * (1 / 645120)))
+        w = 1.0 + square * (-1 / 8 + square * (1 / 384 - square * (1 / 46080)))
+    else:
+        angle = math.sqrt(square)
+        factor, w = math.sin(0.5 * angle) / angle, math.cos(0.5 * angle)
+    return factor * v[0], factor * v[1], factor * v[2], w
+
+
+@kernel
+def to_rotation_vector(q: Quaternion) -> Vector:
+    """The shortest rotation vector of either sign of a unit quaternion."""
+    axis = (q[0], q[1], q[2])
+    square = dot(axis, axis)
+    if square < 1e-4:  # the series of 2 asin(s) / s
+        factor = 2.0 + square * (1 / 3 + square * (3 / 20 + square * (5 / 56)))
+    else:
+        sine = math.sqrt(square)
+        factor = 2.0 * math.atan2(sine, abs(q[3])) / sine
+    return scale(factor if q[3] >= 0.0 else -factor, axis)
+
+
+@kernel
+def difference(q_to: Quaternion, q_from: Quaternion) -> Vector:
+    """The rotation vector, about the reference axes, that carries `q_from` to `q_to`."""
+    return to_rotation_vector(multiply(q_to, conjugate(q_from)))
+
+
+@kernel
+def perpendicular(v: Vector) -> Vector:
+    """Some unit vector at right angles to v."""
+    return unit((-v[1], v[0], 0.0) if abs(v[0]) > abs(v[2]) else (0.0, -v[2], v[1]))
+
+
+@kernel
+def shortest_arc(start: Vector, end: Vector) -> Quaternion:
+    """The smallest rotation that turns the direction of `start` into that of `end`."""
+    lengths = math.sqrt(dot(start, start) * dot(end, end))
+    w = lengths + dot(start, end)
+    if w < 1e-12 * lengths:
+        x, y, z = perpendicular(start)
+        return x, y, z, 0.0
+    x, y, z = cross(start, end)
+    return normalize((x, y, z, w))
