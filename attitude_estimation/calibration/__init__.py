@@ -1,0 +1,1 @@
+"""Private. The magnetometer's b and D."""

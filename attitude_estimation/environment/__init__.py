@@ -1,0 +1,1 @@
+"""Private. Time scales, frames, orbits, the geomagnetic field, Sun and Moon."""

@@ -1,0 +1,1 @@
+"""Private. Order of samples, acquisition, gating, recovery and switching."""

@@ -1,0 +1,1 @@
+"""Private. Errors, consistency tests, campaigns and reports."""

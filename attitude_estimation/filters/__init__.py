@@ -1,0 +1,1 @@
+"""Private. One algorithm a file, without I/O."""

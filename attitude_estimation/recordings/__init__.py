@@ -1,0 +1,1 @@
+"""Private. Bags and tables, in and out."""

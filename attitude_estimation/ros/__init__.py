@@ -1,0 +1,1 @@
+"""Private. The nodes: the only layer that imports rclpy."""

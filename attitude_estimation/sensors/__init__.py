@@ -1,0 +1,1 @@
+"""Private. One model a sensor, for the nodes and for offline simulation alike."""

@@ -1,0 +1,1 @@
+"""Private. Dynamics, guidance, control and scenarios."""
