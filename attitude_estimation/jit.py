@@ -6,8 +6,12 @@ import re
 import warnings
 from collections.abc import Callable
 from functools import cache, singledispatch
+from itertools import accumulate
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 try:
     import numba
@@ -19,6 +23,8 @@ except ImportError:
     warnings.warn("Numba is not installed: estimation runs some 300 times slower.", stacklevel=1)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record = Any  # one element of an array of a `record` type; its fields read as attributes
+Records = Any  # such an array
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -61,6 +67,30 @@ def compiled(function: Function) -> Function:
         config.CACHE_DIR = usual
 
 
+@cache
+def compiled_variant(function: Any, name: str) -> Any:
+    """`compiled`, in a cache file of its own, so that processes compiling at once cannot clash."""
+    variant = FunctionType(function.__code__, function.__globals__)
+    variant.__qualname__ = f"{function.__name__}_{name}"
+    return compiled(variant)
+
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A C struct. A field is a type, the shape of a float array, or [type, length]."""
+
+    def describe(name: str, kind: Any) -> tuple[Any, ...]:
+        if isinstance(kind, list):
+            return name, kind[0], (kind[1],)
+        return (name, float, kind) if isinstance(kind, int | tuple) else (name, kind)
+
+    packed = np.dtype([describe(*field) for field in fields.items()])
+    formats = [packed[name] for name in fields]
+    # NumPy forgets the alignment of a nested record, so every field starts at a multiple of 8.
+    *offsets, size = accumulate((-(-part.itemsize // 8) * 8 for part in formats), initial=0)
+    layout: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype((np.record, np.dtype(layout)))
+
+
 class Method:
     """A function whose first argument, a named tuple, selects its body at compile time."""
 
@@ -71,8 +101,7 @@ class Method:
             return self._bodies(*arguments)
 
         def select(*types: Any) -> Callable[..., Any]:
-            body = self._bodies.dispatch(types[0].instance_class)
-            return lambda *arguments: body(*arguments)
+            return self._bodies.dispatch(types[0].instance_class)
 
         self.call = call
         if _AVAILABLE:

@@ -37,7 +37,7 @@ class Mmae:
         8.0, "The hypotheses reach this factor above and below the stated noise.", above=1
     )
     noise_levels: tuple[int, ...] = setting(
-        (19, 3, 3),
+        (25, 3, 3),
         "Hypotheses on ARW, RRW and scale walk. A noise stated as zero gets one.",
         minimum=1,
         maximum=41,

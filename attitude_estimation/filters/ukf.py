@@ -1,0 +1,209 @@
+"""Challa's unscented filter, with small-angle errors (`ukf`) or Rodrigues parameters (`usque`).
+
+Errors are about the body axes. The paper augments the state with the noises, which are additive:
+their sigma points differ from the centre by the noise alone. So the spread and the weights here
+are the augmented ones, while those points are summed in closed form rather than propagated.
+"""
+
+import math
+from typing import NamedTuple
+
+from attitude_estimation import rotations
+from attitude_estimation.filters import gyro_model, kalman
+from attitude_estimation.filters.state import (
+    BIAS,
+    CORRECT,
+    COVARIANCE_BLOCK,
+    PREDICT,
+    SCALE,
+    SCALE_COLUMN,
+    SCALE_ROW,
+    leading_covariance,
+    observation_noise,
+)
+from attitude_estimation.jit import Record, kernel
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
+from attitude_estimation.samples import Floats
+
+
+class Ukf(NamedTuple):
+    rodrigues: bool
+    spread: float  # lambda
+    centre_excess: float  # 1 - alpha^2 + beta, (25)
+
+    def indices(self, member: Record) -> list[int]:
+        return list(range(member.states))
+
+    def covariance(self, member: Record) -> Floats:
+        return turn_attitude(leading_covariance(member), rotations.to_matrix(member.q))
+
+    def store(self, member: Record, covariance: Floats) -> None:
+        to_body = rotations.to_matrix(member.q).T
+        member.P[: member.states, : member.states] = turn_attitude(covariance.copy(), to_body)
+
+
+def turn_attitude(covariance: Floats, rotation: Floats) -> Floats:
+    """Express the first three states of a covariance in other axes, in place."""
+    covariance[:3] = rotation @ covariance[:3]
+    covariance[:, :3] = covariance[:, :3] @ rotation.T
+    return covariance
+
+
+@kernel
+def _to_quaternion(family: Ukf, error: Vector) -> Quaternion:
+    square = so3.dot(error, error)
+    if family.rodrigues:  # (77) with a = 1 and f = 4
+        factor = 8.0 / (16.0 + square)
+        w = 4.0 * factor - 1.0
+    else:  # (2), normalised
+        w = 1.0 / math.sqrt(1.0 + 0.25 * square)
+        factor = 0.5 * w
+    return factor * error[0], factor * error[1], factor * error[2], w
+
+
+@kernel
+def _to_error(family: Ukf, q: Quaternion) -> Vector:
+    factor = 4.0 / (1.0 + q[3]) if family.rodrigues else 2.0  # (76), (56)
+    return factor * q[0], factor * q[1], factor * q[2]
+
+
+@kernel
+def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: int) -> None:
+    P, root, turns, dt = member.P, work.root, work.quaternions, step.dt
+    reach = math.sqrt(2 * n + family.spread)
+    weight = 0.5 / (2 * n + family.spread)
+    kalman.cholesky(P, root, n, n)
+
+    unbiased = so3.subtract(so3.vector_at(step.gyro, 0), so3.vector_at(member.bias, 0))
+    rate = gyro_model.body_rate(member, step, unbiased)
+    centre = so3.from_rotation_vector(so3.scale(dt, rate))
+
+    # (46) to (49) and (44): each point after the step, as a turn away from the centre.
+    mean_error = (0.0, 0.0, 0.0)
+    for point in range(2 * n):
+        column, offset = root[point // 2], reach if point % 2 else -reach
+        reading = so3.subtract(unbiased, so3.scale(offset, so3.vector_at(column, BIAS)))
+        own_rate = gyro_model.body_rate(member, step, reading)
+        for k in range(n - SCALE):
+            lost = offset * column[SCALE + k] * reading[SCALE_COLUMN[k]]
+            axis = so3.transpose(so3.block_at(step.mounting, 0, 0))[SCALE_ROW[k]]
+            own_rate = so3.subtract(own_rate, so3.scale(lost, axis))
+        turn = so3.from_rotation_vector(so3.scale(dt, own_rate))
+        if point < 2 * BIAS:  # the factor is triangular: later columns leave the attitude alone
+            start = _to_quaternion(family, so3.scale(offset, so3.vector_at(column, 0)))
+            turn = so3.multiply(start, turn)
+        turn = so3.multiply(so3.conjugate(centre), turn)
+        so3.put_quaternion(turns[point], 0, turn)
+        mean_error = so3.add(mean_error, so3.scale(weight, _to_error(family, turn)))
+
+    # (57) and (58).
+    shift = _to_quaternion(family, mean_error)
+    q = so3.multiply(so3.quaternion_at(member.q, 0), so3.multiply(centre, shift))
+    so3.put_quaternion(member.q, 0, so3.renormalize(q))
+    so3.put_vector(member.rate, 0, rate)
+
+    # (59) and (60). The bias and scale errors do not move, so their block keeps its value.
+    back = so3.conjugate(shift)
+    error = _to_error(family, back)
+    attitude = so3.outer(so3.scale(1.0 - 2 * n * weight + family.centre_excess, error), error)
+    for i in range(BIAS, n):
+        so3.put_vector(P[i], 0, (0.0, 0.0, 0.0))
+    for j in range(n):
+        minus = _to_error(family, so3.multiply(back, so3.quaternion_at(turns[2 * j], 0)))
+        plus = _to_error(family, so3.multiply(back, so3.quaternion_at(turns[2 * j + 1], 0)))
+        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, minus), minus))
+        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, plus), plus))
+        slope = so3.scale(weight * reach, so3.subtract(plus, minus))
+        for i in range(BIAS, n):
+            so3.put_vector(P[i], 0, so3.add(so3.vector_at(P[i], 0), so3.scale(root[j, i], slope)))
+
+    # (41), with the walk of scale and misalignment treated like that of the bias.
+    axes = so3.transpose(so3.block_at(step.mounting, 0, 0))
+    for i in range(BIAS, n):
+        if i < SCALE:
+            coupling = so3.scale(-dt, axes[i - BIAS])
+        else:
+            coupling = so3.scale(
+                -dt * unbiased[SCALE_COLUMN[i - SCALE]], axes[SCALE_ROW[i - SCALE]]
+            )
+        walk = gyro_model.walk_variance(member, i, dt)
+        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(walk / 4, coupling), coupling))
+        shared = so3.add(so3.vector_at(P[i], 0), so3.scale(walk / 2, coupling))
+        so3.put_vector(P[i], 0, shared)
+        P[0, i], P[1, i], P[2, i] = shared
+        P[i, i] += walk
+    noise = gyro_model.angle_variance(member, step)
+    so3.put_block(
+        P, 0, 0, so3.symmetric(so3.matrix_add(attitude, so3.diagonal(noise, noise, noise)))
+    )
+
+
+@PREDICT.of(Ukf)
+def _predict(family: Ukf, member: Record, step: Record, work: Record) -> None:
+    if member.states == SCALE:  # a known size lets the compiler unroll the usual case
+        _predict_states(family, member, step, work, SCALE)
+    else:
+        _predict_states(family, member, step, work, member.states)
+
+
+@kernel
+def _seen_from(family: Ukf, turn: Quaternion, expected: Vector, tracker: int) -> Vector:
+    """(61): how the measurement of a sigma point differs from the centre's."""
+    if tracker:
+        return _to_error(family, turn)
+    return so3.subtract(so3.rotate(so3.conjugate(turn), expected), expected)
+
+
+@kernel
+def correct_attitude(family: Ukf, member: Record, observation: Record, work: Record) -> None:
+    """Update P and the attitude, and leave the other states' part in `work.correction`."""
+    n, root, tracker = member.states, work.root, observation.tracker
+    reach = math.sqrt(n + 3 + family.spread)
+    weight = 0.5 / (n + 3 + family.spread)
+    kalman.cholesky(member.P, root, n, BIAS)  # only these columns move the attitude
+
+    q = so3.quaternion_at(member.q, 0)
+    expected = so3.rotate(so3.conjugate(q), so3.vector_at(observation.reference, 0))
+    if tracker:
+        turn = so3.multiply(so3.conjugate(q), so3.quaternion_at(observation.measured, 0))
+        residual = _to_error(family, so3.quaternion_scale(math.copysign(1.0, turn[3]), turn))
+    else:
+        residual = so3.subtract(so3.vector_at(observation.measured, 0), expected)
+
+    # (62) to (64).
+    mean = (0.0, 0.0, 0.0)
+    covariance = observation_noise(observation)
+    for i in range(n):
+        so3.put_vector(work.cross[i], 0, (0.0, 0.0, 0.0))
+    for j in range(BIAS):
+        turn = _to_quaternion(family, so3.scale(reach, so3.vector_at(root[j], 0)))
+        plus = _seen_from(family, turn, expected, tracker)
+        minus = _seen_from(family, so3.conjugate(turn), expected, tracker)
+        mean = so3.add(mean, so3.scale(weight, so3.add(plus, minus)))
+        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, plus), plus))
+        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, minus), minus))
+        slope = so3.scale(weight * reach, so3.subtract(plus, minus))
+        so3.put_vector(root[j], 0, so3.scale(1.0 / reach, _to_error(family, turn)))  # (59)
+        for i in range(n):
+            shared = so3.add(so3.vector_at(work.cross[i], 0), so3.scale(root[j, i], slope))
+            so3.put_vector(work.cross[i], 0, shared)
+    about_mean = so3.outer(so3.scale(family.centre_excess - 1.0, mean), mean)
+
+    kalman.update(
+        member, work, so3.subtract(residual, mean), so3.matrix_add(covariance, about_mean)
+    )
+    turn = _to_quaternion(family, so3.vector_at(work.correction, 0))  # (66), (67)
+    so3.put_quaternion(member.q, 0, so3.renormalize(so3.multiply(q, turn)))
+
+
+@CORRECT.of(Ukf)
+def _correct(family: Ukf, member: Record, observation: Record, work: Record) -> None:
+    correct_attitude(family, member, observation, work)
+    gyro_model.correct_gyro(member, work)
+
+
+@COVARIANCE_BLOCK.of(Ukf)
+def _covariance_block(family: Ukf, member: Record, start: int) -> Matrix:
+    block = so3.block_at(member.P, start, start)
+    return block if start else so3.sandwich(so3.to_matrix(so3.quaternion_at(member.q, 0)), block)
