@@ -4,9 +4,34 @@ The names in ``__all__`` and ``attitude_estimation.cli.main`` are the public Pyt
 Every other module is private and may change in any release.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from attitude_estimation.errors import InputError, UndeterminedError
 from attitude_estimation.samples import Stream
 from attitude_estimation.settings import Settings, load_settings
 
+if TYPE_CHECKING:
+    from attitude_estimation.estimator import Estimate, Estimates, Estimator, Status
+
 __version__ = "0.1.0"
-__all__ = ["InputError", "Settings", "Stream", "UndeterminedError", "load_settings"]
+__all__ = [
+    "Estimate",
+    "Estimates",
+    "Estimator",
+    "InputError",
+    "Settings",
+    "Status",
+    "Stream",
+    "UndeterminedError",
+    "load_settings",
+]
+
+# Name -> layer. These load Numba, so they are imported at their first use.
+_LAZY = dict.fromkeys(("Estimate", "Estimates", "Estimator", "Status"), "estimator")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -1,0 +1,221 @@
+"""The estimator that the node, replay and Monte Carlo all use."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_estimation import environment
+from attitude_estimation.errors import InputError, suggestion
+from attitude_estimation.estimator.core import Core, Snapshot, check
+from attitude_estimation.estimator.events import KINDS, NEVER, SUN, SUN_REF
+from attitude_estimation.estimator.health import Health, examine
+from attitude_estimation.estimator.ledger import Ledger
+from attitude_estimation.estimator.results import Estimate, Estimates, Status
+from attitude_estimation.estimator.timeline import FIRST, Block, Timeline
+from attitude_estimation.samples import NANOSECONDS, Floats, Stream
+from attitude_estimation.settings import Settings, override
+
+_CHUNK = 2048  # events at a time, so that they stay in the processor's cache
+_CHECKPOINT_SPACING = 12  # events
+_MAX_EVENTS = 1 << 19  # within one window
+_SUN_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
+_FIXED = ("frame", "epoch")
+
+
+class Estimator:
+    """Attitude, rate and gyro bias from time-stamped samples.
+
+    The result depends neither on the size of the blocks nor on the order of delivery, as long as
+    no sample is later than `timing.window`. `details` adds innovations, bank weights and the
+    gyro's parameters to the estimates.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, details: bool = False) -> None:
+        self._settings = settings or Settings()
+        check(self._settings)
+        self._details, self._tapes = details, False
+        self._timeline = Timeline(self._settings.timing.window)
+        self._resets = 0
+        self._last_q: Floats = np.zeros(4)
+        self._start()
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    def run(self, log: Mapping[str, Stream]) -> Estimates:
+        """Every estimate of a whole log: `process`, then `finish`."""
+        return self._digest(log, last=True)
+
+    def process(self, log: Mapping[str, Stream]) -> Estimates:
+        """Take a block of samples. Returns the estimates that no late sample can change now."""
+        return self._digest(log, last=False)
+
+    def finish(self) -> Estimates:
+        """The estimates that `process` has not returned yet."""
+        return self._digest({}, last=True)
+
+    def push(
+        self, group: str, time: int, values: Sequence[float], covariance: ArrayLike | None = None
+    ) -> None:
+        """Take one sample, for a live loop that reads `latest` and wants no history."""
+        kind = KINDS.get(group)
+        if kind is None:
+            raise InputError(f"The estimator takes no '{group}' samples.{suggestion(group, KINDS)}")
+        if kind == SUN:
+            self._push(SUN_REF, time, _sun_direction(time // _SUN_STEP, self._settings), None)
+        self._push(kind, time, values, covariance)
+
+    def latest(self) -> Estimate | None:
+        """The estimate at the newest gyro sample, or measurement if the gyro is silent."""
+        self._catch_up()
+        index = self._core.track["latest_row"]
+        if index < 0:
+            return None
+        rows = self._core.books.rows
+        index &= len(rows) - 1
+        time, q, rate, bias, covariance, status = rows[index : index + 1].copy().item()
+        if q.dot(self._last_q) < 0.0:  # a rewind may have changed the sign of the history
+            q = -q
+        self._last_q = q
+        variance = self._core.track["rate_variance"].copy()
+        return Estimate(time, q, rate, bias, covariance, variance, Status(status))
+
+    def health(self) -> Health:
+        """What the estimator waits for, and what became of each sensor's samples."""
+        latest = self.latest()
+        status = latest.status if latest else Status.ACQUIRING
+        return examine(self._core, self._timeline.clock, status, self._resets)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Switch or retune the filter from the newest sample on, keeping state and covariance."""
+        for key in _FIXED:
+            if getattr(settings, key) != getattr(self._settings, key):
+                raise InputError(f"{key} cannot change while the estimator runs.")
+        check(settings)
+        self._settings = settings
+        self._timeline.set_window(settings.timing.window)
+        if self._timeline.clock.newest == NEVER:
+            self._start()
+        else:
+            self._timeline.add_switch(settings)
+            self._make_room(self._timeline.clock.count)
+
+    def reset(self) -> None:
+        """Forget everything, and acquire again."""
+        self._timeline.clear()
+        self._start()
+
+    @staticmethod
+    def prepare(settings: Settings) -> None:
+        """Compile what these settings need, so that no sample has to wait for it."""
+        times = np.arange(3) * NANOSECONDS
+        field = Stream(times, np.full((3, 3), 2e-5))
+        log = {"gyro": Stream(times, np.zeros((3, 3))), "ref": field, "mag": field}
+        for acquires in (True, False):
+            estimator = Estimator(override(settings, {"acquisition.enabled": acquires}))
+            estimator.push("ref", -1, field.values[0].tolist())
+            estimator.run(log)
+
+    def _start(self) -> None:
+        self._core = Core(self._settings, self._details, self._tapes)
+        self._ledger = Ledger(self._core, self._details, self._tapes)
+        self._position = FIRST
+        self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
+        self._make_room(FIRST)
+
+    def _make_room(self, count: int) -> None:
+        self._limit = int(count) + _CHUNK
+        self._timeline.reserve(self._limit)
+        self._ledger.reserve(self._limit + FIRST)
+
+    def _push(self, kind: int, time: int, values: Any, covariance: ArrayLike | None) -> None:
+        count = self._timeline.add(kind, time, values, covariance)
+        if count < 0:
+            self._jump_back()
+        elif count >= self._limit:
+            self._settle()
+            self._ledger.skip(self._checkpoints[0][1])
+
+    def _digest(self, log: Mapping[str, Stream], last: bool) -> Estimates:
+        block, timeline = Block(self._with_sun(log)), self._timeline
+        pages = self._ledger.open(block.size + int(timeline.clock.count))
+        more = True
+        while more:
+            more = timeline.add_block(block, self._limit)
+            if timeline.clock.jumped_back:
+                self._catch_up()
+                self._ledger.copy(pages)
+                self._jump_back()
+            elif last and not more:
+                timeline.close()
+                self._catch_up()
+                self._ledger.copy(pages)
+            else:
+                self._settle()
+                self._ledger.copy(pages, self._checkpoints[0][1])
+        self._tape = pages.tape
+        return pages.estimates()
+
+    def _with_sun(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
+        sun = log.get("sun")
+        if sun is None or not len(sun):
+            return log
+        steps, which = np.unique(sun.times // _SUN_STEP, return_inverse=True)
+        directions = _sun_directions(steps, self._settings)
+        return {**log, "sun_ref": Stream(sun.times, directions[which], None, sun.arrival)}
+
+    def _jump_back(self) -> None:
+        self._resets += 1
+        self._timeline.restart()
+        self._start()
+
+    def _rewind(self) -> None:
+        """Go back to before the first event that came late."""
+        dirty, checkpoints = self._timeline.dirty[0], self._checkpoints
+        if dirty < self._position:
+            while checkpoints[-1][0] > dirty:
+                checkpoints.pop()
+            self._position, snapshot = checkpoints[-1]
+            self._core.restore(snapshot)
+        self._timeline.dirty[0] = len(self._timeline.times)
+
+    def _advance(self, stop: int, spacing: int) -> None:
+        if stop > self._position:
+            self._core.advance(self._timeline, self._position, stop)
+            self._position = stop
+            if stop - self._checkpoints[-1][0] >= spacing:
+                self._checkpoints.append((stop, self._core.snapshot()))
+
+    def _catch_up(self) -> None:
+        self._rewind()
+        clock = self._timeline.clock
+        # Checkpoints thin out in a long window, so that their memory stays bounded.
+        self._advance(clock["count"], _CHECKPOINT_SPACING + len(self._checkpoints) // 4)
+
+    def _settle(self) -> None:
+        """Work up to the horizon, and forget what no late sample can reach."""
+        timeline = self._timeline
+        if timeline.clock.count > _MAX_EVENTS:
+            timeline.clock.horizon = max(timeline.clock.horizon, timeline.times[_MAX_EVENTS // 2])
+        self._rewind()
+        settled = timeline.settled()
+        self._advance(settled, spacing=1)
+        oldest = max(k for k, (index, _) in enumerate(self._checkpoints) if index <= settled)
+        dropped = self._checkpoints[oldest][0] - FIRST
+        self._checkpoints = [(index - dropped, s) for index, s in self._checkpoints[oldest:]]
+        self._position -= dropped
+        timeline.drop(dropped)
+        self._make_room(timeline.clock.count)
+
+
+def _sun_directions(steps: ArrayLike, settings: Settings) -> Floats:
+    return environment.sun_direction(np.asarray(steps) * _SUN_STEP + _SUN_STEP // 2, settings)
+
+
+@lru_cache(maxsize=4)
+def _sun_direction(step: int, settings: Settings) -> Floats:
+    return np.asarray(_sun_directions([step], settings)[0])

@@ -1,0 +1,229 @@
+"""The one compiled loop over samples, for every filter and every use.
+
+A gyro sample tells of the step that ends at its stamp. So the filter moves only when one comes:
+measurements made in between wait as `pending`, and their rows are previews, worked out on a copy.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from attitude_estimation.estimator import output
+from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, NEVER, SWITCH
+from attitude_estimation.estimator.rates import gyro_is_silent, plan_step, take_gyro
+from attitude_estimation.estimator.recovery import note_fused, note_rejected
+from attitude_estimation.estimator.screening import note_context, observe, weigh_systematic_error
+from attitude_estimation.estimator.track import (
+    ACQUIRING,
+    ADRIFT,
+    CONFIGURE,
+    FIT,
+    FIX,
+    GYRO_BACK,
+    GYRO_LOST,
+    MAX_PENDING,
+    TRACKING,
+    WAITING,
+)
+from attitude_estimation.estimator.window import accumulate, add_node
+from attitude_estimation.filters.bank import FAILED, FUSED, fuse, leader_index
+from attitude_estimation.filters.state import copy_estimate, covariance_block, is_sound, predict
+from attitude_estimation.jit import Record, Records, kernel, routine
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.samples import Floats, Stamps
+
+_ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise
+_DEAD = 1_000_000_000  # ns of silence, at least, before a gyro is given up
+
+
+class Books(NamedTuple):
+    """Rings that the loop writes. Their lengths are powers of two; `track` counts the entries."""
+
+    rows: Records
+    details: Records
+    innovations: Records
+    tape: Records
+    nodes: Records
+
+
+@kernel
+def _slot(ring: Records, index: int) -> Record:
+    return ring[index & (len(ring) - 1)]
+
+
+@routine
+def _catch_up(
+    family: Any,
+    members: Records,
+    backup: Records,
+    track: Record,
+    tuning: Record,
+    work: Record,
+    books: Books,
+    final: bool,
+) -> None:
+    """Fuse what is pending and go on to `track.now`. A request breaks off, to resume later."""
+    bank, time = tuning.bank, track.filter_time
+    for index in range(track.pending_done, track.pending_count + 1):
+        end = track.pending[index].time if index < track.pending_count else track.now
+        if end > time:
+            track.step.dt = (end - time) * 1e-9
+            if tuning.uses_gyro:
+                plan_step(track, tuning, time, end)
+            time, sound = end, True
+            for k in range(bank.members):
+                predict(family, members[k], track.step, work)
+                sound &= is_sound(members[k])
+            if final:
+                track.filter_time = time
+                if track.phase == ACQUIRING:
+                    accumulate(track.window, members[0], track.step)
+                if tuning.tapes:
+                    output.tape_step(track, time, _slot(books.tape, track.tape))
+                    track.tape += 1
+                wide = track.phase == TRACKING and tuning.acquires
+                wide = wide and so3.trace(covariance_block(family, members[0], 0)) > _ADRIFT
+                if wide or not sound:
+                    track.failed_steps += not sound
+                    track.request = ADRIFT
+                    return
+        if index == track.pending_count:
+            break
+
+        seen = track.pending[index]
+        if seen.tracker and track.phase == ACQUIRING:
+            track.request = FIX
+            return
+        best = leader_index(members, bank)
+        seen.extra_variance = 0.0
+        if seen.systematic > 0.0:
+            weigh_systematic_error(seen, covariance_block(family, members[best], 0))
+        gate = tuning.gate if track.gate_armed else math.inf
+        outcome = fuse(family, members, backup, bank, seen, gate, work)
+        if not final:
+            continue
+
+        if tuning.details:
+            entry = _slot(books.innovations, track.innovations)
+            output.write_innovation(backup[best], members[best], seen, outcome == FUSED, entry)
+            track.innovations += 1
+        if outcome == FUSED:
+            note_fused(track, tuning, seen, members[best].nis)
+            if tuning.tapes:
+                output.tape_observation(track, seen, _slot(books.tape, track.tape))
+                track.tape += 1
+        else:
+            track.failed_steps += outcome == FAILED
+            note_rejected(track, tuning, members[best], seen)
+            if track.request:  # this observation is then the first of the new acquisition
+                return
+        track.pending_done = index + 1
+        acquiring = track.phase == ACQUIRING and seen.plausible
+        if acquiring and add_node(track.window, books.nodes, members[0], track.step, seen):
+            track.request = FIT
+            return
+    if final:
+        track.pending_count = track.pending_done = 0
+        track.catching_up = False
+
+
+@kernel
+def _take(track: Record, tuning: Record, member: Record, kind: int, sample: Floats) -> None:
+    """Take in one event, and decide whether the filter moves now."""
+    if kind == GYRO:
+        usable = take_gyro(track, tuning, sample)
+        if usable and tuning.fallen_back:
+            track.request = GYRO_BACK
+        starts = usable and not tuning.acquires
+        moves = usable and tuning.uses_gyro and not (track.phase == WAITING and tuning.acquires)
+    elif GYRO < kind <= MAG:
+        starts = moves = observe(track, tuning, member, kind, sample)
+        track.pending_count += starts
+        if tuning.uses_gyro and track.phase == TRACKING and track.now > track.filter_time:
+            moves = gyro_is_silent(track) or track.pending_count == MAX_PENDING
+            silence = track.now - max(track.gyro.time, track.tracking_since)
+            if moves and tuning.may_fall_back and gyro_is_silent(track) and silence > _DEAD:
+                track.request = GYRO_LOST
+    else:
+        starts = moves = False
+        if kind == SWITCH:
+            track.request = CONFIGURE
+        else:
+            note_context(track, kind, sample)
+
+    if track.phase == WAITING and starts:
+        track.phase = ACQUIRING if tuning.acquires else TRACKING
+        track.filter_time = track.tracking_since = track.now
+    track.catching_up = moves and track.phase != WAITING
+    track.row_due |= track.phase != WAITING
+
+
+@kernel
+def _copy_bank(target: Records, source: Records) -> None:
+    for k in range(len(source)):
+        copy_estimate(target[k], source[k])
+        target[k].weight, target[k].arw_variance = source[k].weight, source[k].arw_variance
+        target[k].rrw_variance = source[k].rrw_variance
+        target[k].scale_variance = source[k].scale_variance
+
+
+def advance(
+    family: Any,
+    members: Records,
+    preview: Records,
+    backup: Records,
+    tracks: Records,
+    tunings: Records,
+    works: Records,
+    rows: Records,
+    details: Records,
+    innovations: Records,
+    tape: Records,
+    nodes: Records,
+    times: Stamps,
+    kinds: Stamps,
+    samples: Floats,
+    index: int,
+    stop: int,
+) -> int:
+    """Work through the events up to `stop`, or until there is a request. Returns the next one."""
+    track, tuning, work = tracks[0], tunings[0], works[0]
+    books = Books(rows, details, innovations, tape, nodes)
+    while not track.request:
+        behind = NEVER < track.filter_time < track.now
+        ends_epoch = index == stop or times[index] != track.now
+        writes = track.row_due and ends_epoch and not track.catching_up
+
+        bank = members
+        if writes and behind:
+            bank = preview
+            _copy_bank(preview, members)
+        if track.catching_up or (writes and behind):
+            _catch_up(family, bank, backup, track, tuning, work, books, not writes)
+            if not writes:
+                continue
+
+        if writes:
+            if track.row_time != track.now:
+                if track.rows:
+                    last = _slot(rows, track.rows - 1)
+                    so3.put_quaternion(track.previous_q, 0, so3.quaternion_at(last.quaternion, 0))
+                track.rows, track.row_time = track.rows + 1, track.now
+            row = _slot(rows, track.rows - 1)
+            output.write_row(family, bank, track, tuning, row)
+            if tuning.details:
+                output.write_detail(family, bank, tuning, row, _slot(details, track.rows - 1))
+            if not behind:
+                track.latest_row = track.rows - 1
+            track.row_due = False
+
+        if index == stop:
+            output.note_rate_variance(family, members, track, tuning)
+            break
+        track.now = times[index]
+        commands_dynamics = not tuning.uses_gyro and DIPOLE <= kinds[index] < SWITCH
+        if commands_dynamics and NEVER < track.filter_time < track.now:
+            track.catching_up = True  # under the old command, before the new one is taken
+        else:
+            _take(track, tuning, members[0], kinds[index], samples[index])
+            index += 1
+    return index
