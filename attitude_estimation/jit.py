@@ -75,6 +75,19 @@ def compiled_variant(function: Any, name: str) -> Any:
     return compiled(variant)
 
 
+class _Struct(np.void):  # type: ignore[misc]
+    """Fields as attributes, as in compiled code; numpy.record is twenty times slower at it."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except ValueError:
+            raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
 def record(**fields: Any) -> np.dtype[Any]:
     """A C struct. A field is a type, the shape of a float array, or [type, length]."""
 
@@ -88,7 +101,7 @@ def record(**fields: Any) -> np.dtype[Any]:
     # NumPy forgets the alignment of a nested record, so every field starts at a multiple of 8.
     *offsets, size = accumulate((-(-part.itemsize // 8) * 8 for part in formats), initial=0)
     layout: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
-    return np.dtype((np.record, np.dtype(layout)))
+    return np.dtype((_Struct, np.dtype(layout)))
 
 
 class Method:
