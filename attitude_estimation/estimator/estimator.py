@@ -12,9 +12,10 @@ from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.estimator.core import Core, Snapshot, check
 from attitude_estimation.estimator.events import KINDS, NEVER, SUN, SUN_REF
 from attitude_estimation.estimator.health import Health, examine
-from attitude_estimation.estimator.ledger import Ledger
+from attitude_estimation.estimator.ledger import Ledger, Pages
 from attitude_estimation.estimator.results import Estimate, Estimates, Status
 from attitude_estimation.estimator.timeline import FIRST, Block, Timeline
+from attitude_estimation.jit import Records
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 from attitude_estimation.settings import Settings, override
 
@@ -33,10 +34,12 @@ class Estimator:
     gyro's parameters to the estimates.
     """
 
+    _tapes = False
+
     def __init__(self, settings: Settings | None = None, *, details: bool = False) -> None:
         self._settings = settings or Settings()
         check(self._settings)
-        self._details, self._tapes = details, False
+        self._details = details
         self._timeline = Timeline(self._settings.timing.window)
         self._resets = 0
         self._last_q: Floats = np.zeros(4)
@@ -48,15 +51,15 @@ class Estimator:
 
     def run(self, log: Mapping[str, Stream]) -> Estimates:
         """Every estimate of a whole log: `process`, then `finish`."""
-        return self._digest(log, last=True)
+        return self._digest(log, last=True).estimates()
 
     def process(self, log: Mapping[str, Stream]) -> Estimates:
         """Take a block of samples. Returns the estimates that no late sample can change now."""
-        return self._digest(log, last=False)
+        return self._digest(log, last=False).estimates()
 
     def finish(self) -> Estimates:
         """The estimates that `process` has not returned yet."""
-        return self._digest({}, last=True)
+        return self.run({})
 
     def push(
         self, group: str, time: int, values: Sequence[float], covariance: ArrayLike | None = None
@@ -140,7 +143,7 @@ class Estimator:
             self._settle()
             self._ledger.skip(self._checkpoints[0][1])
 
-    def _digest(self, log: Mapping[str, Stream], last: bool) -> Estimates:
+    def _digest(self, log: Mapping[str, Stream], last: bool) -> Pages:
         block, timeline = Block(self._with_sun(log)), self._timeline
         pages = self._ledger.open(block.size + int(timeline.clock.count))
         more = True
@@ -157,8 +160,7 @@ class Estimator:
             else:
                 self._settle()
                 self._ledger.copy(pages, self._checkpoints[0][1])
-        self._tape = pages.tape
-        return pages.estimates()
+        return pages
 
     def _with_sun(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
         sun = log.get("sun")
@@ -210,6 +212,16 @@ class Estimator:
         self._position -= dropped
         timeline.drop(dropped)
         self._make_room(timeline.clock.count)
+
+
+class TapingEstimator(Estimator):
+    """Also tapes the steps and observations that the filter took, for the smoother."""
+
+    _tapes = True
+
+    def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Records]:
+        pages = self._digest(log, last=True)
+        return pages.estimates(), pages.tape
 
 
 def _sun_directions(steps: ArrayLike, settings: Settings) -> Floats:

@@ -1,0 +1,62 @@
+"""The Rauch-Tung-Striebel backward step, for the EKF's error state."""
+
+from attitude_estimation.filters import kalman
+from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW
+from attitude_estimation.jit import Record, kernel
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.samples import Floats
+
+
+@kernel
+def _solve(root: Floats, row: Floats, states: int) -> None:
+    """Divide a row, in place, by the matrix that `kalman.cholesky` has factored."""
+    for i in range(states):
+        for k in range(i):
+            row[i] -= root[k, i] * row[k]
+        row[i] /= root[i, i]
+    for i in range(states - 1, -1, -1):
+        for k in range(i + 1, states):
+            row[i] -= root[i, k] * row[k]
+        row[i] /= root[i, i]
+
+
+@kernel
+def step_back(filtered: Record, predicted: Record, later: Record, work: Record) -> None:
+    """Smooth `filtered`, given its prediction across a step and the smoothed state after it.
+
+    `work.coupling` is that step's. The state's part is left in `work.correction`.
+    """
+    n, P, gain, scratch = filtered.states, filtered.P, work.points, work.weights
+
+    # gain = P F' / P_predicted
+    kalman.cholesky(predicted.P, work.root, n, n)
+    for i in range(n):
+        for j in range(n):
+            gain[i, j] = P[i, j]
+        for j in range(BIAS, n):
+            for axis in range(3):
+                gain[i, axis] += P[i, j] * work.coupling[j, axis]
+        _solve(work.root, gain[i], n)
+
+    turn = so3.difference(so3.quaternion_at(later.q, 0), so3.quaternion_at(predicted.q, 0))
+    so3.put_vector(scratch, 0, turn)
+    for axis in range(3):
+        scratch[BIAS + axis] = later.bias[axis] - predicted.bias[axis]
+    for k in range(n - SCALE):
+        row, column = SCALE_ROW[k], SCALE_COLUMN[k]
+        scratch[SCALE + k] = later.scale[row, column] - predicted.scale[row, column]
+    for i in range(n):
+        work.correction[i] = 0.0
+        for j in range(n):
+            work.correction[i] += gain[i, j] * scratch[j]
+
+    # P += gain (P_later - P_predicted) gain'
+    for i in range(n):
+        for j in range(n):
+            scratch[j] = 0.0
+            for k in range(n):
+                scratch[j] += gain[i, k] * (later.P[k, j] - predicted.P[k, j])
+        for j in range(i + 1):
+            for k in range(n):
+                P[i, j] += scratch[k] * gain[j, k]
+            P[j, i] = P[i, j]
