@@ -109,7 +109,7 @@ def judge(guesses: Records, nodes: Records, is_full: bool) -> Verdict | None:
     # know the other two, or as well as it ever will be.
     last = nodes[-1]
     sample_sigma = math.sqrt(last.variance / (last.reference @ last.reference))
-    enough = _LINEAR if is_full else min(max(_SHARP, 5 * sample_sigma), _LINEAR)
+    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma), _LINEAR)
     misfit = best.outliers > 0.3 * len(nodes) and len(nodes) >= 8
     settled = best.converged and sigma < enough and not rivals.any()
     settled = settled and best.outliers <= 0.3 * len(nodes)

@@ -23,6 +23,7 @@ _CHUNK = 2048  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SUN_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
+_STATUSES = tuple(Status)
 _FIXED = ("frame", "epoch")
 
 
@@ -42,7 +43,6 @@ class Estimator:
         self._details = details
         self._timeline = Timeline(self._settings.timing.window)
         self._resets = 0
-        self._last_q: Floats = np.zeros(4)
         self._start()
 
     @property
@@ -81,11 +81,13 @@ class Estimator:
         rows = self._core.books.rows
         index &= len(rows) - 1
         time, q, rate, bias, covariance, status = rows[index : index + 1].copy().item()
-        if q.dot(self._last_q) < 0.0:  # a rewind may have changed the sign of the history
-            q = -q
-        self._last_q = q
+        if self._latest:  # a rewind may have changed the past, but what was said stands
+            if time < self._latest.time:
+                return self._latest
+            q = -q if q.dot(self._latest.quaternion) < 0.0 else q
         variance = self._core.track["rate_variance"].copy()
-        return Estimate(time, q, rate, bias, covariance, variance, Status(status))
+        self._latest = Estimate(time, q, rate, bias, covariance, variance, _STATUSES[status])
+        return self._latest
 
     def health(self) -> Health:
         """What the estimator waits for, and what became of each sensor's samples."""
@@ -127,6 +129,7 @@ class Estimator:
         self._core = Core(self._settings, self._details, self._tapes)
         self._ledger = Ledger(self._core, self._details, self._tapes)
         self._position = FIRST
+        self._latest: Estimate | None = None
         self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
         self._make_room(FIRST)
 

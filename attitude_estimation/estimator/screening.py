@@ -27,7 +27,6 @@ _LARGEST = 1e12  # no sensor reads this much in SI units, and its powers stay fi
 _FASTEST = 1e3  # rad/s
 _UNIT_RATIO = 30.0  # no calibration error makes a field this much too long or too short
 _FIELD_TURN_RATE = 2.5e-3  # rad/s: about the most that the field turns along a low orbit
-_CHI_SQUARE_MEDIAN = 0.455  # of one degree of freedom
 
 
 @kernel
@@ -119,6 +118,31 @@ def _note_reference_field(track: Record, value: Vector) -> None:
 
 
 @kernel
+def _track_variance(variance: float, square: float, least: float) -> float:
+    """A running variance that at most grows by half a sample, so that a spike hardly counts."""
+    return max(0.95 * variance + 0.05 * min(square, 11.0 * variance), least)
+
+
+@kernel
+def _is_worse_than_stated(track: Record, miss: float, variance: float) -> bool:
+    """Watch the error of the field's length, which needs no attitude.
+
+    Without this, the gate would shut out for good a magnetometer that is not as good as stated.
+    """
+    field = track.field
+    field.misfit = _track_variance(field.misfit, miss * miss, variance)
+    field.jitter = _track_variance(field.jitter, 0.5 * (miss - field.miss) ** 2, variance)
+    field.miss = miss
+    field.distrusted = field.misfit > (1.5 if field.distrusted else 10.0) * variance
+    if not field.distrusted:
+        field.window_misfit = 0.0
+    elif field.misfit > 2.5 * field.window_misfit:  # the nodes so far claim too much
+        field.window_misfit = field.misfit
+        track.window.start, track.window.fit_at = track.window.stop, 0
+    return bool(field.distrusted)
+
+
+@kernel
 def _observe_field(track: Record, tuning: Record, observation: Record) -> bool:
     """Pair a magnetometer's reading with the model field, and judge it by its length."""
     field, sensor = track.field, track.sensors[MAG]
@@ -146,20 +170,17 @@ def _observe_field(track: Record, tuning: Record, observation: Record) -> bool:
         observation.systematic = max(variance - white, 0.0)
     added = (staleness * expected) ** 2
 
-    # The length needs no attitude. A running median of its error shows a sensor that is worse
-    # than stated, which the gate would otherwise shut out for good.
-    miss = (length - expected) ** 2
-    step = 1.3 if miss > _CHI_SQUARE_MEDIAN * field.misfit else 1 / 1.3
-    field.misfit = max(field.misfit * step, variance + added)
-    field.distrusted = field.misfit > (variance + added) * (1.5 if field.distrusted else 12.0)
-    if field.distrusted:
-        added += field.misfit
     observation.systematic += added
+    miss = length - expected
+    if _is_worse_than_stated(track, miss, variance + added):
+        added += field.misfit
+        if field.misfit > 5.0 * field.jitter:  # the error lingers from sample to sample
+            observation.systematic += field.misfit
     for axis in range(3):
         observation.noise[axis, axis] += added
     if observation.systematic > 0.0:
         observation.repeats = tuning.error_time / max(sensor.period, 1e-3)
-    observation.plausible = miss < tuning.gate * (variance + added)
+    observation.plausible = miss * miss < tuning.gate * (variance + added)
     return True
 
 

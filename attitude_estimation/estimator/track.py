@@ -67,6 +67,9 @@ FIELD = record(
     slope=3,  # T/s
     interval=float,  # s between the two samples that gave the slope
     misfit=float,  # T^2: scatter of the measured length about the model's
+    jitter=float,  # T^2: the part of that which is new with each sample
+    miss=float,  # T: of the last sample
+    window_misfit=float,  # T^2: when the acquisition window was last emptied for it
     distrusted=bool,  # the misfit is far above the stated noise, and stands in for it
     ratio=float,  # of those lengths, the last time that it suggested another unit
 )

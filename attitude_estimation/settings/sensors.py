@@ -45,7 +45,7 @@ class Magnetometer:
     sigma: float = setting(5e-8, "Noise on each axis, model error included.", unit="T", above=0)
     calibration: str = setting("none", "none, online, or a calibration file.", path=True)
     error_time: float = setting(
-        600.0, "How long an error of the calibration stays alike.", unit="s", minimum=0
+        3600.0, "How long an error of the calibration stays alike.", unit="s", minimum=0
     )
     dipole_coupling: tuple[float, ...] = setting(
         (0.0,) * 9,
