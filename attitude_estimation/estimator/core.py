@@ -6,12 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator import acquisition, loop, output
+from attitude_estimation.estimator import acquisition, loop, output, rest
 from attitude_estimation.estimator.events import GYRO
+from attitude_estimation.estimator.place import Anywhere, Ground
 from attitude_estimation.estimator.timeline import Timeline
 from attitude_estimation.estimator.track import (
     ACQUIRING,
     ADRIFT,
+    ALIGNED,
+    AT_REST,
     CONFIGURE,
     FIT,
     FIX,
@@ -111,6 +114,10 @@ class Core:
                 self._take_fix()
             elif request in (LOST, ADRIFT):
                 self._recover(request == LOST)
+            elif request == ALIGNED:
+                self._settle(self._belief())
+            elif request == AT_REST:
+                rest.correct_bias(self.setup.design.family, self.members, self.track.ground.rest)
             elif request == CONFIGURE:
                 self._configure(timeline.settings_of(index - 1))
             else:
@@ -127,9 +134,12 @@ class Core:
         self.track: Record = self._tracks[0]
         self.track.step.mounting = setup.tunings[0].mounting[GYRO]
         self._request = self._tracks["request"]
-        self._loop = compiled_variant(loop.advance, type(design.family).__name__)
+        place = Ground() if setup.settings.frame == "map" and design.uses_gyro else Anywhere()
+        variant = type(design.family).__name__ + type(place).__name__
+        self._loop = compiled_variant(loop.advance, variant)
         spares = (np.frombuffer(bytearray(design.members.tobytes()), MEMBER) for _ in range(2))
         self._arguments = (
+            place,
             design.family,
             self.members,
             *spares,

@@ -1,21 +1,237 @@
-"""On the ground: gravity as a reference vector."""
+"""On the ground: gravity as a reference vector. `compass` adds north, and `rest` the gyro's bias.
 
-from attitude_estimation.jit import Record, kernel, record
+In a frame that does not turn, accelerations average out, since speed is bounded. The gyro carries
+such a frame along, the accelerometer is low-pass filtered in it, and the filter in use is shown
+that average at each tick. How much the average moves says how far to trust it.
+"""
+
+import math
+
+from attitude_estimation.estimator import rest
+from attitude_estimation.estimator.events import NEVER
+from attitude_estimation.estimator.ground_state import GRAVITY, TICK
+from attitude_estimation.estimator.track import LOST, TRACKING
+from attitude_estimation.filters import gyro_model
+from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.settings import Settings
+from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 
-GROUND = record(samples=int)
-GROUND_TUNING = record(gravity=float)
+START = 1.0  # s in which the attitude is simply that of the averages
+
+_UP = (0.0, 0.0, 1.0)
+_TURN_TIME = 1.0  # s for which a turn keeps its axis, and so the effect of a scale error its sign
+_TILT_ERROR_TIME = 1.0  # s for which the accelerometer's own error stays alike
+_SETTLING = 3.0  # of the slower average and of `unrest`, in averaging times
+_FIRST_UNREST = 0.1**2  # rad^2: one sample cannot show whether the body accelerates
+_GAP = 0.25  # s without a gyro sample, after which the gyro frame has turned unseen
 
 
-def tune_ground(ground: Record, settings: Settings) -> None:
-    """Fill one GROUND_TUNING."""
-    ground.gravity = 9.80665
+@routine
+def follow_gyro(track: Record, tuning: Record, member: Record) -> None:
+    """Carry the gyro frame across the newest gyro sample."""
+    ground, gyro = track.ground, track.gyro
+    if not ground.active:
+        return
+    reading = so3.vector_at(gyro.rate, 0)
+    rest.add_rate(ground.rest, reading)
+    if tuning.instantaneous:
+        reading = so3.subtract(reading, so3.scale(0.5, so3.vector_at(gyro.change, 0)))
+    rate = gyro_model.body_rate(member, track.step, so3.subtract(reading, _bias(member)))
+    turn = so3.from_rotation_vector(so3.scale(gyro.interval, rate))
+    q = so3.multiply(so3.quaternion_at(ground.frame, 0), turn)
+    so3.put_quaternion(ground.frame, 0, so3.renormalize(q))
+    if gyro.interval > max(_GAP, 3.5 * gyro.period):
+        ground.vertical.age = 0.0
+        clear(ground.vertical.batch, track.now)
+        clear(ground.compass.batch, track.now)
 
 
 @kernel
-def observe_gravity(track: Record, tuning: Record, member: Record, observation: Record) -> bool:
-    """Complete an accelerometer's observation. Returns whether to fuse it."""
-    track.ground.samples += 1
-    so3.put_vector(observation.reference, 0, (0.0, 0.0, tuning.ground.gravity))
-    return bool(tuning.on_ground)
+def _bias(member: Record) -> Vector:
+    return so3.vector_at(member.bias, 0)
+
+
+@kernel
+def turning_variance(track: Record, tuning: Record) -> float:
+    """rad^2/s that scale errors add to the gyro's noise."""
+    rate = so3.vector_at(track.gyro.rate, 0)
+    return float(tuning.ground.scale_variance * so3.dot(rate, rate) * _TURN_TIME)
+
+
+@kernel
+def _frame_at(track: Record, member: Record, time: int) -> Quaternion:
+    """The gyro frame, a little after the last gyro sample."""
+    q = so3.quaternion_at(track.ground.frame, 0)
+    ahead = (time - track.gyro.time) * 1e-9
+    if not 0.0 < ahead < _GAP:
+        return q
+    return so3.multiply(
+        q, so3.from_rotation_vector(so3.scale(ahead, so3.vector_at(member.rate, 0)))
+    )
+
+
+@routine
+def to_body(track: Record, member: Record, carried: Vector, time: int) -> Vector:
+    """A vector of the gyro frame, in the body axes of that time."""
+    return so3.rotate(so3.conjugate(_frame_at(track, member, time)), carried)
+
+
+@kernel
+def to_map(track: Record, member: Record, carried: Vector) -> Vector:
+    body = to_body(track, member, carried, track.filter_time)
+    return so3.rotate(so3.quaternion_at(member.q, 0), body)
+
+
+@kernel
+def clear(batch: Record, time: int) -> None:
+    batch.opened, batch.count = time, 0
+    so3.put_vector(batch.carried, 0, (0.0, 0.0, 0.0))
+    so3.put_vector(batch.raw, 0, (0.0, 0.0, 0.0))
+
+
+@routine
+def gather(track: Record, member: Record, batch: Record, observation: Record) -> float:
+    """Add a sample to its batch. Returns the seconds that it covers once it is full, else 0."""
+    ground = track.ground
+    if not ground.active:
+        ground.active = True
+        so3.put_quaternion(ground.frame, 0, (0.0, 0.0, 0.0, 1.0))
+        ground.vertical.batch.opened = ground.compass.batch.opened = track.now - int(TICK * 1e9)
+    raw = so3.vector_at(observation.measured, 0)
+    carried = so3.rotate(_frame_at(track, member, track.now), raw)
+    batch.count += 1
+    so3.put_vector(batch.raw, 0, so3.add(so3.vector_at(batch.raw, 0), raw))
+    so3.put_vector(batch.carried, 0, so3.add(so3.vector_at(batch.carried, 0), carried))
+    covered = float((track.now - batch.opened) * 1e-9)
+    if covered > 0.999 * TICK:
+        return covered
+    track.sensors[observation.group].used += 1
+    return 0.0
+
+
+@kernel
+def toward(old: Vector, new: Vector, share: float) -> Vector:
+    return so3.add(old, so3.scale(share, so3.subtract(new, old)))
+
+
+@kernel
+def _average(vertical: Record, tuning: Record, force: Vector, dt: float) -> None:
+    """A running mean at first, then a second-order Butterworth filter."""
+    period = tuning.ground.averaging_time
+    average, slope = so3.vector_at(vertical.average, 0), so3.vector_at(vertical.slope, 0)
+    settled = so3.vector_at(vertical.settled, 0)
+    is_first = vertical.age == 0.0
+    vertical.age += dt
+    if vertical.age < 3.0 * period or dt > period:
+        average, slope = (
+            toward(average, force, min(dt / min(vertical.age, 3.0 * period), 1.0)),
+            (0.0, 0.0, 0.0),
+        )
+    else:  # by the trapezoidal rule, which is stable at any step
+        h, damping = dt / period, math.sqrt(2.0)
+        pull = so3.scale(h / period, so3.subtract(force, average))
+        lost = 0.5 * h * damping + 0.25 * h * h
+        new_slope = so3.scale(1.0 / (1.0 + lost), so3.add(so3.scale(1.0 - lost, slope), pull))
+        average, slope = so3.add(average, so3.scale(0.5 * dt, so3.add(slope, new_slope))), new_slope
+
+    share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
+    settled = toward(settled, average, share)
+    moved = so3.subtract(average, settled)
+    unrest = so3.dot(moved, moved) / max(so3.dot(average, average), 1e-12)
+    if is_first:
+        vertical.unrest = _FIRST_UNREST
+    elif vertical.age < 3.0 * period:  # a short mean is still as uncertain as its ticks differ
+        moved = so3.subtract(force, average)
+        scatter = so3.dot(moved, moved) / max(so3.dot(average, average), 1e-12)
+        unrest += scatter * min(0.3 / vertical.age, 1.0) ** 2
+        share = min(3.0 * share, 1.0) if vertical.age > START else 0.5
+    if not is_first:
+        vertical.unrest += (unrest - vertical.unrest) * (0.5 if unrest > vertical.unrest else share)
+    so3.put_vector(vertical.average, 0, average)
+    so3.put_vector(vertical.slope, 0, slope)
+    so3.put_vector(vertical.settled, 0, settled)
+
+
+@kernel
+def realign(
+    member: Record, turn: Quaternion, tilt_variance: float, heading_variance: float
+) -> None:
+    """Turn the running guess of an acquisition, which is always an EKF, and restate its error."""
+    so3.put_quaternion(
+        member.q, 0, so3.normalize(so3.multiply(turn, so3.quaternion_at(member.q, 0)))
+    )
+    for state in range(member.states):
+        for axis in range(3):
+            member.P[axis, state] = member.P[state, axis] = 0.0
+    so3.put_block(member.P, 0, 0, so3.diagonal(tilt_variance, tilt_variance, heading_variance))
+
+
+@kernel
+def surprise(miss_squared: float, expected: float) -> float:
+    """The part of a squared miss that lies beyond two sigma, to be counted as noise."""
+    return max(miss_squared - 4.0 * expected, 0.0)
+
+
+@routine
+def restart_if_doubted(
+    track: Record, tuning: Record, doubted: float, contradicts: bool, dt: float, request: int
+) -> float:
+    """Time how long a sensor that looks sound has contradicted the estimate, and act on it."""
+    outvoted = track.now - track.last_fix < tuning.ground.relearn_time * 1e9
+    doubted = doubted + dt if contradicts and not outvoted else max(doubted - dt, 0.0)
+    if doubted > tuning.ground.relearn_time and tuning.acquires:
+        track.request, track.drift = request, 0.0
+        return 0.0
+    return doubted
+
+
+@routine
+def observe_gravity(
+    track: Record, tuning: Record, member: Record, dt: float, observation: Record
+) -> bool:
+    """Close the accelerometer's batch. Returns whether the observation is one to fuse."""
+    ground = track.ground
+    vertical, batch = ground.vertical, ground.vertical.batch
+    share = 1.0 / batch.count
+    _average(vertical, tuning, so3.scale(share, so3.vector_at(batch.carried, 0)), dt)
+    rest.tick(track, tuning, so3.scale(share, so3.vector_at(batch.raw, 0)))
+    clear(batch, track.now)
+    average = so3.vector_at(vertical.average, 0)
+    if not so3.dot(average, average) > 0.0:
+        return False
+
+    up = so3.unit(to_map(track, member, average))
+    white = share * so3.trace(so3.block_at(observation.noise, 0, 0)) / (3.0 * GRAVITY**2)
+    lag = min(vertical.age / 2.0, math.sqrt(2.0) * tuning.ground.averaging_time)
+    lasting = tuning.ground.tilt_variance + vertical.unrest + ground.bias_variance * lag * lag
+    is_lost = ground.tilt_variance > 1.0
+    if tuning.acquires and track.phase != TRACKING and (vertical.age <= START or is_lost):
+        realign(member, so3.shortest_arc(up, _UP), white + lasting, member.P[2, 2])
+    else:
+        miss = 2.0 - 2.0 * up[2]
+        expected = 2.0 * (ground.tilt_variance + lasting + white)
+        contradicts = miss > 9.0 * expected
+        vertical.doubted = restart_if_doubted(
+            track, tuning, vertical.doubted, contradicts, 2 * dt, LOST
+        )
+        lasting += surprise(miss, expected)
+
+    repeats = max(min(2.0 * _TILT_ERROR_TIME, vertical.age) / dt, 1.0)
+    variance = GRAVITY**2 * (white + lasting * repeats)
+    seen = to_body(track, member, so3.scale(GRAVITY, so3.unit(average)), track.now)
+    so3.put_vector(observation.measured, 0, seen)
+    so3.put_block(observation.noise, 0, 0, so3.diagonal(variance, variance, variance))
+    observation.plausible = False  # whether the filter is lost is decided above
+    return True
+
+
+@kernel
+def with_lasting_errors(track: Record, tuning: Record, rate: Vector, covariance: Matrix) -> Matrix:
+    """Add what no amount of data reveals: the errors of the sensed vertical and north themselves,
+    and the turn made within the error of the stamps. `rate` is about the reference axes."""
+    ground = track.ground
+    if track.last_fix != NEVER:
+        return covariance
+    tilt, late = tuning.ground.tilt_variance, so3.scale(tuning.ground.delay_sigma, rate)
+    lasting = so3.diagonal(tilt, tilt, ground.compass.north_variance)
+    return so3.matrix_add(covariance, so3.matrix_add(lasting, so3.outer(late, late)))

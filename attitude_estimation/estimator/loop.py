@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from attitude_estimation.estimator import output
 from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, NEVER, SWITCH
+from attitude_estimation.estimator.place import condition
 from attitude_estimation.estimator.rates import gyro_is_silent, plan_step, take_gyro
 from attitude_estimation.estimator.recovery import note_fused, note_rejected
 from attitude_estimation.estimator.screening import note_context, observe, weigh_systematic_error
@@ -127,16 +128,26 @@ def _catch_up(
 
 
 @kernel
-def _take(track: Record, tuning: Record, member: Record, kind: int, sample: Floats) -> None:
+def _take(
+    place: Any,
+    family: Any,
+    track: Record,
+    tuning: Record,
+    member: Record,
+    kind: int,
+    sample: Floats,
+) -> None:
     """Take in one event, and decide whether the filter moves now."""
     if kind == GYRO:
         usable = take_gyro(track, tuning, sample)
+        usable = usable and condition(place, family, track, tuning, member, kind)
         if usable and tuning.fallen_back:
             track.request = GYRO_BACK
         starts = usable and not tuning.acquires
         moves = usable and tuning.uses_gyro and not (track.phase == WAITING and tuning.acquires)
     elif GYRO < kind <= MAG:
-        starts = moves = observe(track, tuning, member, kind, sample)
+        usable = observe(track, tuning, kind, sample)
+        starts = moves = usable and condition(place, family, track, tuning, member, kind)
         track.pending_count += starts
         if tuning.uses_gyro and track.phase == TRACKING and track.now > track.filter_time:
             moves = gyro_is_silent(track) or track.pending_count == MAX_PENDING
@@ -167,6 +178,7 @@ def _copy_bank(target: Records, source: Records) -> None:
 
 
 def advance(
+    place: Any,
     family: Any,
     members: Records,
     preview: Records,
@@ -224,6 +236,6 @@ def advance(
         if commands_dynamics and NEVER < track.filter_time < track.now:
             track.catching_up = True  # under the old command, before the new one is taken
         else:
-            _take(track, tuning, members[0], kinds[index], samples[index])
+            _take(place, family, track, tuning, members[0], kinds[index], samples[index])
             index += 1
     return index

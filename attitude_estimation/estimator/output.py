@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from attitude_estimation.estimator.ground import with_lasting_errors
 from attitude_estimation.estimator.track import TRACKING
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.bank import identified_noise, leader_index, mixture
@@ -55,6 +56,8 @@ def write_row(family: Any, members: Records, track: Record, tuning: Record, row:
         rate = so3.add(rate, so3.scale(member.weight, own_rate))
         bias = so3.add(bias, so3.scale(member.weight, own_bias))
 
+    if track.ground.active:
+        covariance = with_lasting_errors(track, tuning, so3.rotate(q, rate), covariance)
     row.time, row.status = track.now, _status(track)
     so3.put_quaternion(row.quaternion, 0, q)
     so3.put_vector(row.rate, 0, rate)

@@ -16,7 +16,7 @@ from attitude_estimation.estimator.events import (
     SUN,
     SUN_REF,
 )
-from attitude_estimation.estimator.ground import observe_gravity
+from attitude_estimation.estimator.ground_state import GRAVITY
 from attitude_estimation.filters.state import is_positive_definite
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
@@ -185,7 +185,7 @@ def _observe_field(track: Record, tuning: Record, observation: Record) -> bool:
 
 
 @routine
-def observe(track: Record, tuning: Record, member: Record, kind: int, sample: Floats) -> bool:
+def observe(track: Record, tuning: Record, kind: int, sample: Floats) -> bool:
     """Make the next pending observation from a sample. Returns whether it is usable."""
     if not screen(track, tuning, kind, sample):
         return False
@@ -218,8 +218,9 @@ def observe(track: Record, tuning: Record, member: Record, kind: int, sample: Fl
     noise = so3.sandwich(to_body, stated) if is_stated else so3.block_at(tuning.noise[kind], 0, 0)
     so3.put_block(observation.noise, 0, 0, noise)
     if kind == ACCEL:
-        return observe_gravity(track, tuning, member, observation)
-    return kind != MAG or _observe_field(track, tuning, observation)
+        so3.put_vector(observation.reference, 0, (0.0, 0.0, GRAVITY))
+        return bool(tuning.on_ground)
+    return kind != MAG or track.ground.active or _observe_field(track, tuning, observation)
 
 
 @kernel

@@ -6,7 +6,7 @@ from scipy.special import chdtri
 
 from attitude_estimation import rotations
 from attitude_estimation.estimator.events import ACCEL, GYRO, MAG, NEVER, STAR, SUN
-from attitude_estimation.estimator.ground import GROUND, GROUND_TUNING, tune_ground
+from attitude_estimation.estimator.ground_state import GROUND, GROUND_TUNING, tune_ground
 from attitude_estimation.estimator.window import WINDOW
 from attitude_estimation.filters.bank import BANK
 from attitude_estimation.filters.catalog import Design
@@ -24,6 +24,8 @@ LOST = 3  # the sensors keep contradicting the estimate
 ADRIFT = 4  # the covariance has outgrown the filter, or the arithmetic failed
 CONFIGURE = 5
 GYRO_LOST, GYRO_BACK = 6, 7
+ALIGNED = 8  # gravity and north end the acquisition
+AT_REST = 9  # the gyro's bias has been read
 
 MAX_PENDING = 16
 

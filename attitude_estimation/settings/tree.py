@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from attitude_estimation.settings import estimation, sensors, world
+from attitude_estimation.settings.ground import Ground
 from attitude_estimation.settings.schema import section, setting
 
 
@@ -31,6 +32,7 @@ class Settings:
     acquisition: estimation.Acquisition = section(estimation.Acquisition)
     initial: estimation.Initial = section(estimation.Initial)
     gate: estimation.Gate = section(estimation.Gate)
+    ground: Ground = section(Ground)
     timing: estimation.Timing = section(estimation.Timing)
 
     orbit: world.Orbit = section(world.Orbit)

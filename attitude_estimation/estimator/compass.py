@@ -1,0 +1,154 @@
+"""On the ground: heading from a magnetic field that is learnt on the spot.
+
+A disturbance shows in the field's strength and dip, and is about as large in the direction that
+shows in neither. So the distance from the learnt field is taken as the error of north.
+"""
+
+import math
+
+from attitude_estimation.estimator import ground, rest
+from attitude_estimation.estimator.events import MAG, NEVER
+from attitude_estimation.estimator.ground_state import TICK
+from attitude_estimation.estimator.track import ADRIFT, ALIGNED, TRACKING
+from attitude_estimation.jit import Record, kernel, routine
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.rotations.scalar import Vector
+
+_MEMORY = 60.0  # s of samples in the learnt field
+_SMOOTHING = 0.7  # s
+_CALMING = 2.0  # s in which a disturbance is forgotten
+_TURNING = 0.2  # rad/s, from which a field that stays the same cannot be the body's own
+_ERROR_ANGLE = 2.0  # rad of turning after which the sensor's own error is a new one
+_STILL_PATIENCE = 15.0  # relearn times, for a new field that no turn has tested
+_IGNORED = 1e4  # times the variance of east, on the two axes that say nothing of heading
+_LEAST_HORIZONTAL = 0.02  # of the strength: nearer a magnetic pole there is no north
+
+
+@kernel
+def _distance(field: Record, horizontal: float, vertical: float) -> float:
+    """Squared, and as a share of the field's strength."""
+    miss = (horizontal - field.horizontal) ** 2 + (vertical - field.vertical) ** 2
+    return float(miss / (field.horizontal**2 + field.vertical**2 + 1e-60))
+
+
+@routine
+def _absorb(field: Record, horizontal: float, vertical: float, dt: float, turning: bool) -> None:
+    field.weight = min(field.weight + dt, max(_MEMORY, dt))
+    field.horizontal += (horizontal - field.horizontal) * dt / field.weight
+    field.vertical += (vertical - field.vertical) * dt / field.weight
+    field.held += dt
+    field.proven += dt * turning
+
+
+@kernel
+def _learn(
+    compass: Record, tuning: Record, horizontal: float, vertical: float, dt: float, turning: bool
+) -> None:
+    """Refine the learnt field, or replace it by one that has held for long enough."""
+    learnt, candidate, limit = compass.learnt, compass.candidate, tuning.field_tolerance**2
+    is_known = _distance(learnt, horizontal, vertical) < limit
+    if is_known or _distance(candidate, horizontal, vertical) > limit:
+        candidate.weight = candidate.held = candidate.proven = 0.0
+    if is_known:
+        _absorb(learnt, horizontal, vertical, dt, turning)
+        return
+    _absorb(candidate, horizontal, vertical, dt, turning)
+    is_proven = candidate.proven > min(tuning.relearn_time, max(learnt.held, 1.0))
+    if is_proven or candidate.held > min(learnt.held * 2, _STILL_PATIENCE * tuning.relearn_time):
+        learnt.horizontal, learnt.vertical = candidate.horizontal, candidate.vertical
+        learnt.weight, learnt.held = candidate.weight, candidate.held
+        compass.disturbance = compass.usual_disturbance = 0.0
+
+
+@routine
+def observe_north(
+    track: Record, tuning: Record, member: Record, dt: float, observation: Record
+) -> bool:
+    """Close the magnetometer's batch. Returns whether the observation is one to fuse."""
+    compass, sensor = track.ground.compass, track.sensors[MAG]
+    batch, learnt = compass.batch, compass.learnt
+    tilt_variance = track.ground.tilt_variance
+    count, dt = batch.count, min(dt, 10 * TICK)
+    carried = so3.scale(1.0 / count, so3.vector_at(batch.carried, 0))
+    rest.add_field(track, so3.scale(1.0 / count, so3.vector_at(batch.raw, 0)))
+    ground.clear(batch, track.now)
+    if tilt_variance > 1.0 and tuning.acquires:  # a restart: the tilt comes first
+        return False
+
+    x, y, z = ground.to_map(track, member, carried)
+    horizontal, north = math.hypot(x, y), tuning.ground.declination
+    rate = so3.norm(so3.vector_at(member.rate, 0))
+    if track.field.time == NEVER:
+        _learn(compass, tuning.ground, horizontal, z, dt, rate > _TURNING)
+    else:
+        east, ahead, up = so3.vector_at(track.field.reference, 0)
+        learnt.horizontal, learnt.vertical = math.hypot(east, ahead), up
+        north = math.atan2(east, ahead)
+    strength = learnt.horizontal**2 + learnt.vertical**2
+    distance = min(_distance(learnt, horizontal, z), 1.0)
+    # Noise, and a magnetometer that lags in a quick turn, average out. What is left lasts.
+    share = 1.0 if compass.age == 0.0 else min(dt / _SMOOTHING, 1.0)
+    compass.horizontal += (horizontal - compass.horizontal) * share
+    compass.vertical += (z - compass.vertical) * share
+    lasts = min(_distance(learnt, compass.horizontal, compass.vertical), 1.0)
+    compass.disturbance = max(lasts, compass.disturbance * math.exp(-dt / _CALMING))
+    tolerance = tuning.ground.field_tolerance**2 + 4 * tilt_variance
+    is_disturbed = max(distance, compass.disturbance) > tolerance
+    compass.age += dt
+    if is_disturbed or not learnt.horizontal**2 > _LEAST_HORIZONTAL**2 * strength:
+        sensor.used -= count - 1
+        sensor.rejected += count
+        return False
+
+    # From here on, variances are in rad^2 of heading.
+    leverage = strength / learnt.horizontal**2
+    white = so3.trace(so3.block_at(observation.noise, 0, 0)) / (3 * count * learnt.horizontal**2)
+    white += distance * leverage
+    lasting = (tuning.ground.field_variance + compass.disturbance) * leverage
+    calm = min(lasting, 4.0 * tuning.ground.field_variance * leverage)
+    share = dt / min(compass.age, max(_MEMORY, dt))
+    compass.usual_disturbance += (lasts - compass.usual_disturbance) * share
+    compass.north_variance = tuning.ground.field_variance * leverage
+    miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
+    from_tilt = tilt_variance * (leverage - 1.0)
+    if tuning.acquires and track.phase != TRACKING:
+        compass.aligned = 1 if track.ground.heading_variance > 1.0 else compass.aligned + 1
+        variance = min(white / compass.aligned + lasting + from_tilt, 0.3**2)
+        step = miss * (white / compass.aligned + from_tilt) / (white + from_tilt)
+        ground.realign(member, so3.from_rotation_vector((0.0, 0.0, step)), tilt_variance, variance)
+        compass.doubted = 0.0
+        if track.ground.vertical.age >= ground.START and tilt_variance < 0.2**2:
+            track.request = ALIGNED
+    else:
+        expected = track.ground.heading_variance + white + lasting + from_tilt
+        contradicts = miss * miss > 9.0 * expected
+        compass.doubted = ground.restart_if_doubted(
+            track, tuning, compass.doubted, contradicts, dt, ADRIFT
+        )
+        lasting += ground.surprise(miss * miss, expected)
+
+    # The sensor's own errors turn with it, so they average out the sooner the more it turns.
+    error_time = tuning.error_time / (1.0 + tuning.error_time * rate / _ERROR_ANGLE)
+    repeats = max(
+        2.0 * (calm * error_time + (lasting - calm) * tuning.error_time) / (lasting * dt), 1.0
+    )
+    variance = (white + lasting * repeats) * learnt.horizontal**2
+    _describe(track, member, carried, north, variance, observation)
+    return True
+
+
+@kernel
+def _describe(
+    track: Record, member: Record, carried: Vector, north: float, variance: float, seen: Record
+) -> None:
+    """An observation of the field that is sharp only towards magnetic east."""
+    learnt = track.ground.compass.learnt
+    sine, cosine = math.sin(north), math.cos(north)
+    reference = (learnt.horizontal * sine, learnt.horizontal * cosine, learnt.vertical)
+    so3.put_vector(seen.reference, 0, reference)
+    so3.put_vector(seen.measured, 0, ground.to_body(track, member, carried, track.now))
+    east = so3.rotate(so3.conjugate(so3.quaternion_at(member.q, 0)), (cosine, -sine, 0.0))
+    wide = _IGNORED * variance
+    sharp = so3.outer(so3.scale(variance - wide, east), east)
+    so3.put_block(seen.noise, 0, 0, so3.matrix_add(so3.diagonal(wide, wide, wide), sharp))
+    seen.plausible = False  # whether the filter is lost is decided above
