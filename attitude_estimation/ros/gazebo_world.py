@@ -1,0 +1,164 @@
+"""The Gazebo world of a scenario, as SDFormat text."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from attitude_estimation import rotations
+from attitude_estimation.errors import InputError
+from attitude_estimation.files import share_directory
+from attitude_estimation.samples import Floats
+
+MODEL = "spacecraft"
+GAZEBO_CONTROL = "/world/orbit/control"
+
+# The ROS side of the bridge.
+CONTROL = "gazebo/control"
+IMU = "gazebo/imu"
+WRENCH = "gazebo/wrench"
+WHEELS = ("gazebo/wheel_x", "gazebo/wheel_y", "gazebo/wheel_z")
+
+_MILLISECOND = 1_000_000
+_LONGEST_STRIDE_MS = 100
+_LONGEST_STEP_MS = 5  # semi-implicit Euler: a tumble's error grows in proportion to the step
+_EARTH_RADIUS = 6.378e6  # m
+
+
+@dataclass(frozen=True)
+class Release:
+    """What a family of Gazebo releases calls things."""
+
+    command: tuple[str, str]
+    library: str
+    namespace: str
+    messages: str
+    partition_variable: str
+
+
+RELEASES = {
+    "harmonic": Release(("gz", "sim"), "gz-sim", "gz::sim", "gz.msgs", "GZ_PARTITION"),
+    "fortress": Release(
+        ("ign", "gazebo"), "ignition-gazebo", "ignition::gazebo", "ignition.msgs", "IGN_PARTITION"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A truth period is whole strides, each one request to Gazebo; a stride is whole steps."""
+
+    stride_ns: int
+    step_ns: int
+
+    @classmethod
+    def of(cls, period_ns: int) -> "Pace":
+        period_ms, rest = divmod(period_ns, _MILLISECOND)
+        if rest or not period_ms:
+            raise InputError(
+                f"Gazebo's IMU needs a period of whole milliseconds, not {period_ns / 1e9:g} s."
+                " Change simulation.step, or use simulator:=embedded."
+            )
+        stride_ms = _largest_divisor(period_ms, _LONGEST_STRIDE_MS)
+        step_ms = _largest_divisor(stride_ms, _LONGEST_STEP_MS)
+        return cls(stride_ms * _MILLISECOND, step_ms * _MILLISECOND)
+
+    @property
+    def steps(self) -> int:
+        return self.stride_ns // self.step_ns
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The start of a scenario, as far as Gazebo needs it."""
+
+    inertia: Floats  # kg m^2, with the wheels free to spin
+    q_eci_body: Floats
+    period_ns: int
+    sun_eci: Floats  # unit vector
+    orbit: tuple[Floats, Floats] | None = None  # position in m and velocity in m/s
+    mountings: dict[str, Floats] = field(default_factory=dict)  # q_body_sensor; each looks along z
+
+
+def world_sdf(scene: Scene, release: Release, gui: bool = False) -> str:
+    """The world, paused, with the spacecraft at rest in its first attitude."""
+    import jinja2
+
+    pace = Pace.of(scene.period_ns)
+    bus_inertia, wheel_inertia = _share_inertia(scene.inertia)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(share_directory() / "sim"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("world.sdf.jinja").render(
+        release=release,
+        gui=gui,
+        physics_step=pace.step_ns / 1e9,
+        # The driver sets the pace. This cap only keeps the paused server from spinning a core.
+        real_time_factor=pace.step_ns / 200e3,
+        # Gazebo truncates the period, so rounding must not leave it just short.
+        imu_rate=1e9 / pace.stride_ns * (1 - 1e-12),
+        first_pose=_pose(np.zeros(3), scene.q_eci_body),
+        bus_inertia=bus_inertia.tolist(),
+        wheel_inertia=wheel_inertia.tolist(),
+        mounts={name: _mount_pose(q) for name, q in scene.mountings.items()},
+        sun=scene.sun_eci,
+        earth=None if scene.orbit is None else _earth(*scene.orbit),
+    )
+
+
+def bridge_yaml(release: Release) -> str:
+    """The configuration of ros_gz_bridge, with the release's names of message types."""
+    text = (share_directory() / "sim" / "bridge.yaml").read_text(encoding="utf-8")
+    return text.replace("gz.msgs", release.messages)
+
+
+def _largest_divisor(number: int, limit: int) -> int:
+    return max(divisor for divisor in range(1, limit + 1) if number % divisor == 0)
+
+
+def _share_inertia(inertia: Floats) -> tuple[Floats, Floats]:
+    """The tensors of the bus and of one wheel, which together turn as `inertia` does.
+
+    A free wheel adds only its transverse moment to the body's, and each axis has two such wheels.
+    """
+    least, middle, most = np.linalg.eigvalsh(inertia)
+    margin = least + middle - most
+    if margin <= 1e-9 * most:
+        raise InputError(
+            f"spacecraft.inertia has principal moments {least:g}, {middle:g} and {most:g}, and"
+            " Gazebo needs any two to add up to more than the third. Use simulator:=embedded."
+        )
+    transverse = min(least / 200, margin / 4)
+    return inertia - 2 * transverse * np.eye(3), transverse * np.diag([1.0, 1.0, 1.9])
+
+
+def _pose(position: Floats, q: Floats) -> str:
+    """x y z roll pitch yaw, exact also at a pitch of 90 deg (Bernardes and Viollet, 2022)."""
+    x, y, z, w = rotations.normalize(q)
+    half_sum, half_difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
+    pitch = 2 * math.atan2(math.hypot(w + y, z - x), math.hypot(w - y, z + x)) - math.pi / 2
+    angles = (half_sum - half_difference, pitch, half_sum + half_difference)
+    return " ".join(repr(float(value)) for value in (*position, *angles))
+
+
+def _mount_pose(q_body_sensor: Floats) -> str:
+    """Where the sensor's axis leaves the bus, a unit cube, moved off the middle of the face."""
+    axis, side = rotations.rotate(rotations.normalize(q_body_sensor), [[0, 0, 1], [1, 1, 0]])
+    outward = axis + 0.65 * side
+    return _pose(0.5 * outward / np.abs(outward).max(), q_body_sensor)
+
+
+def _earth(position: Floats, velocity: Floats) -> dict[str, object]:
+    """A frame with x towards the Earth that turns about z, the orbit's normal."""
+    distance = np.linalg.norm(position)
+    momentum = np.cross(position, velocity)
+    nadir, normal = -position / distance, rotations.normalize(momentum)
+    axes = np.column_stack([nadir, np.cross(normal, nadir), normal])
+    return {
+        "pose": _pose(np.zeros(3), rotations.from_matrix(axes)),
+        "radius_over_distance": _EARTH_RADIUS / distance,
+        "rate": np.linalg.norm(momentum) / distance**2,
+    }
