@@ -8,8 +8,8 @@ import numpy as np
 from attitude_estimation import rotations
 from attitude_estimation.estimator.bias_fit import HYPOTHESIS, PRIOR, refine
 from attitude_estimation.estimator.window import CAPACITY, MAX_NODES
-from attitude_estimation.filters.state import MEMBER, SCALE, WORK
-from attitude_estimation.jit import Record, Records
+from attitude_estimation.filters.state import MEMBER, SCALE, WORK, is_positive_definite
+from attitude_estimation.jit import Record, Records, compiled
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
@@ -44,24 +44,30 @@ def open_window(window: Record, bias: Floats) -> None:
 def window_nodes(window: Record, ring: Records) -> Records:
     """The nodes to fit now. Also sets when the next fit is."""
     window.start = max(window.start, window.stop - MAX_NODES)
-    nodes = ring.take(np.arange(window.start, window.stop) % CAPACITY)
+    first, count = window.start % CAPACITY, window.stop - window.start
+    nodes = ring[first : first + count]
+    if len(nodes) < count:
+        nodes = ring.take(first + np.arange(count), mode="wrap")
     window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), 60)
     return nodes
 
 
 def first_guesses(last: Record, q: Floats, drift: Floats) -> Records:
     """The running guess, made to agree with the last vector, and turned about it in steps."""
-    reference = so3.vector_at(last.reference, 0)
-    running = so3.quaternion_at(q, 0)
-    seen = so3.rotate(running, so3.vector_at(last.measured, 0))
-    aligned = so3.multiply(so3.shortest_arc(seen, reference), running)
     guesses = np.zeros(_STARTS, HYPOTHESIS)
-    step = so3.scale(2 * math.pi / _STARTS, so3.unit(reference))
-    guesses["q"] = [
-        so3.multiply(so3.from_rotation_vector(so3.scale(k, step)), aligned) for k in range(_STARTS)
-    ]
-    guesses["drift"] = drift
+    _spread(last.measured, last.reference, q, drift, guesses)
     return guesses
+
+
+@compiled
+def _spread(measured: Floats, model: Floats, q: Floats, drift: Floats, guesses: Records) -> None:
+    reference, running = so3.vector_at(model, 0), so3.quaternion_at(q, 0)
+    seen = so3.rotate(running, so3.vector_at(measured, 0))
+    aligned = so3.multiply(so3.shortest_arc(seen, reference), running)
+    for k in range(len(guesses)):
+        turn = so3.scale(2 * math.pi * k / len(guesses), so3.unit(reference))
+        so3.put_quaternion(guesses[k].q, 0, so3.multiply(so3.from_rotation_vector(turn), aligned))
+        so3.put_vector(guesses[k].drift, 0, so3.vector_at(drift, 0))
 
 
 def fit_attitude_and_bias(
@@ -86,31 +92,40 @@ def fit_attitude_and_bias(
 
 def judge(guesses: Records, nodes: Records, is_full: bool) -> Verdict | None:
     """Weigh refined hypotheses against each other. None if the arithmetic failed for all."""
-    guesses = guesses[
-        np.isfinite(guesses["cost"] + guesses["P"].sum(axis=(1, 2)) + guesses["q"][:, 3])
-    ]
-    if not len(guesses):
+    index, sigma, doubt, has_rival = _compare(guesses)
+    if index < 0:
         return None
-    # The first is the running guess, which wins a tie, so that the output does not hop about.
-    ranking = guesses["cost"] + 4.0 * ~guesses["converged"] + 0.5 * (np.arange(len(guesses)) > 0)
-    best = guesses[np.argmin(ranking)]
-    variances = np.linalg.eigvalsh(best.P)
-    if variances[0] <= 0.0:
-        return None
-    sigma = math.sqrt(np.linalg.eigvalsh(best.P[:3, :3])[-1])
-
-    excess = guesses["cost"] - best.cost
-    distance = 2 * np.arccos(np.minimum(np.abs(guesses["q"] @ best.q), 1.0))
-    rivals = (excess < _RULED_OUT) & (distance > 3 * sigma)
-    weights = np.exp(-0.25 * np.maximum(excess, 0.0))  # tempered: the costs are only approximate
-    doubt = float(weights @ distance**2 / weights.sum()) + (sigma**2 if sigma > _LINEAR else 0.0)
-
-    # A filter takes over once the turn about the vector is known about as well as a few samples
-    # know the other two, or as well as it ever will be.
-    last = nodes[-1]
-    sample_sigma = math.sqrt(last.variance / (last.reference @ last.reference))
+    best, last = guesses[index], nodes[-1]
+    # A filter takes over once the turn about the vector is known about as well as one sample
+    # knows the other two, or as well as it ever will be.
+    sample_sigma = math.sqrt(last.variance / last.reference.dot(last.reference))
     enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma), _LINEAR)
-    misfit = best.outliers > 0.3 * len(nodes) and len(nodes) >= 8
-    settled = best.converged and sigma < enough and not rivals.any()
-    settled = settled and best.outliers <= 0.3 * len(nodes)
-    return Verdict(best.q, best.drift, best.P, doubt, bool(settled), bool(misfit))
+    fits = best.outliers <= 0.3 * len(nodes)
+    settled = fits and best.converged and sigma < enough and not has_rival
+    return Verdict(best.q, best.drift, best.P, doubt, bool(settled), not fits and len(nodes) >= 8)
+
+
+@compiled
+def _compare(guesses: Records) -> tuple[int, float, float, bool]:
+    """The best hypothesis, its sigma, the doubt about it, and whether another is still possible."""
+    index, least = -1, math.inf
+    for k in range(len(guesses)):
+        guess = guesses[k]
+        # The first is the running guess, which wins a tie, so that the output does not hop about.
+        rank = guess.cost + (0.0 if guess.converged else 4.0) + (0.5 if k else 0.0)
+        sound = is_positive_definite(so3.block_at(guess.P, 0, 0)) and abs(guess.q[3]) < 2.0
+        if rank < least and sound and is_positive_definite(so3.block_at(guess.P, 3, 3)):
+            index, least = k, rank
+    best = guesses[max(index, 0)]
+    variance = so3.trace(so3.block_at(best.P, 0, 0))
+    scatter, total, has_rival = 0.0, 0.0, False
+    for k in range(len(guesses)):
+        excess = max(guesses[k].cost - best.cost, 0.0)
+        apart = so3.difference(so3.quaternion_at(guesses[k].q, 0), so3.quaternion_at(best.q, 0))
+        square = so3.dot(apart, apart)
+        if math.isfinite(guesses[k].cost + square):
+            has_rival |= excess < _RULED_OUT and square > 9.0 * variance
+            weight = math.exp(-0.25 * excess)  # tempered: the costs are only approximate
+            scatter, total = scatter + weight * square, total + weight
+    doubt = scatter / total + (variance if variance > _LINEAR**2 else 0.0)
+    return index, math.sqrt(variance), doubt, has_rival
