@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from attitude_estimation.settings import estimation, sensors, world
 from attitude_estimation.settings.ground import Ground
+from attitude_estimation.settings.inputs import Input
 from attitude_estimation.settings.schema import section, setting
 
 
@@ -34,6 +35,7 @@ class Settings:
     gate: estimation.Gate = section(estimation.Gate)
     ground: Ground = section(Ground)
     timing: estimation.Timing = section(estimation.Timing)
+    input: Input = section(Input)
 
     orbit: world.Orbit = section(world.Orbit)
     spacecraft: world.Spacecraft = section(world.Spacecraft)
