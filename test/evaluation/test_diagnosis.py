@@ -57,10 +57,10 @@ def test_swapped_axes_are_named_with_their_sensor(group, name, without):
     assert f"The {name} has swapped axes: read as (y, x, z)" in text
 
 
-def test_a_turned_sensor_is_given_the_mounting_that_cures_it():
+def test_a_turned_sensor_is_named_unless_its_mounting_is_stated():
     quarter = Rotation.from_rotvec([0, 0, np.pi / 2])
     log = changed(flight(), "mag", quarter.inv().apply)
-    assert "[0, 0, 0.7071, 0.7071]" in only_text(log)
+    assert "Set input.mag.axes=[-y,x,z]." in only_text(log)
     mounted = load_settings(None, {"magnetometer.mounting": quarter.as_quat()})
     assert diagnose(log, mounted) == []
 
