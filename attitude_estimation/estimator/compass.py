@@ -20,6 +20,8 @@ _CALMING = 2.0  # s in which a disturbance is forgotten
 _TURNING = 0.2  # rad/s, from which a field that stays the same cannot be the body's own
 _ERROR_ANGLE = 2.0  # rad of turning after which the sensor's own error is a new one
 _STILL_PATIENCE = 15.0  # relearn times, for a new field that no turn has tested
+_LONGEST_DELAY = 0.05  # s
+_DELAY_PRIOR = 1.0  # (rad/s)^2 of changes in rate that count as much as "no delay"
 _IGNORED = 1e4  # times the variance of east, on the two axes that say nothing of heading
 _LEAST_HORIZONTAL = 0.02  # of the strength: nearer a magnetic pole there is no north
 
@@ -60,6 +62,29 @@ def _learn(
         compass.disturbance = compass.usual_disturbance = 0.0
 
 
+@kernel
+def _without_delay(compass: Record, tuning: Record) -> Vector:
+    """The batch's mean field in the gyro frame. Most magnetometers lag the gyro, by a time that
+    shows in how that mean follows the rate from one tick to the next."""
+    share = 1.0 / compass.batch.count
+    carried = so3.scale(share, so3.vector_at(compass.batch.carried, 0))
+    swept = so3.scale(share, so3.vector_at(compass.batch.swept, 0))
+    if compass.age > 0.0 and compass.disturbance < 0.25 * tuning.field_tolerance**2:
+        moved = so3.subtract(carried, so3.vector_at(compass.carried, 0))
+        cause = so3.subtract(swept, so3.vector_at(compass.swept, 0))
+        strength = so3.dot(carried, carried) + 1e-60
+        if (
+            so3.dot(moved, moved)
+            < _LONGEST_DELAY**2 * so3.dot(cause, cause) + tuning.field_tolerance**2 * strength
+        ):
+            compass.delay_sum += so3.dot(moved, cause) / strength
+            compass.delay_weight += so3.dot(cause, cause) / strength
+    so3.put_vector(compass.carried, 0, carried)
+    so3.put_vector(compass.swept, 0, swept)
+    delay = compass.delay_sum / (compass.delay_weight + _DELAY_PRIOR)
+    return so3.subtract(carried, so3.scale(min(max(delay, -_LONGEST_DELAY), _LONGEST_DELAY), swept))
+
+
 @routine
 def observe_north(
     track: Record, tuning: Record, member: Record, dt: float, observation: Record
@@ -69,7 +94,7 @@ def observe_north(
     batch, learnt = compass.batch, compass.learnt
     tilt_variance = track.ground.tilt_variance
     count, dt = batch.count, min(dt, 10 * TICK)
-    carried = so3.scale(1.0 / count, so3.vector_at(batch.carried, 0))
+    carried = _without_delay(compass, tuning.ground)
     rest.add_field(track, so3.scale(1.0 / count, so3.vector_at(batch.raw, 0)))
     ground.clear(batch, track.now)
     if tilt_variance > 1.0 and tuning.acquires:  # a restart: the tilt comes first
@@ -108,7 +133,7 @@ def observe_north(
     calm = min(lasting, 4.0 * tuning.ground.field_variance * leverage)
     share = dt / min(compass.age, max(_MEMORY, dt))
     compass.usual_disturbance += (lasts - compass.usual_disturbance) * share
-    compass.north_variance = tuning.ground.field_variance * leverage
+    compass.north_variance = (tuning.ground.field_variance + compass.usual_disturbance) * leverage
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
     from_tilt = tilt_variance * (leverage - 1.0)
     if tuning.acquires and track.phase != TRACKING:

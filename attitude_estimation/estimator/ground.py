@@ -8,7 +8,7 @@ that average at each tick. How much the average moves says how far to trust it.
 import math
 
 from attitude_estimation.estimator import rest
-from attitude_estimation.estimator.events import NEVER
+from attitude_estimation.estimator.events import MAG, NEVER
 from attitude_estimation.estimator.ground_state import GRAVITY, TICK
 from attitude_estimation.estimator.track import LOST, TRACKING
 from attitude_estimation.filters import gyro_model
@@ -86,6 +86,7 @@ def to_map(track: Record, member: Record, carried: Vector) -> Vector:
 def clear(batch: Record, time: int) -> None:
     batch.opened, batch.count = time, 0
     so3.put_vector(batch.carried, 0, (0.0, 0.0, 0.0))
+    so3.put_vector(batch.swept, 0, (0.0, 0.0, 0.0))
     so3.put_vector(batch.raw, 0, (0.0, 0.0, 0.0))
 
 
@@ -98,7 +99,11 @@ def gather(track: Record, member: Record, batch: Record, observation: Record) ->
         so3.put_quaternion(ground.frame, 0, (0.0, 0.0, 0.0, 1.0))
         ground.vertical.batch.opened = ground.compass.batch.opened = track.now - int(TICK * 1e9)
     raw = so3.vector_at(observation.measured, 0)
-    carried = so3.rotate(_frame_at(track, member, track.now), raw)
+    frame = _frame_at(track, member, track.now)
+    carried = so3.rotate(frame, raw)
+    if observation.group == MAG:
+        swept = so3.rotate(frame, so3.cross(so3.vector_at(member.rate, 0), raw))
+        so3.put_vector(batch.swept, 0, so3.add(so3.vector_at(batch.swept, 0), swept))
     batch.count += 1
     so3.put_vector(batch.raw, 0, so3.add(so3.vector_at(batch.raw, 0), raw))
     so3.put_vector(batch.carried, 0, so3.add(so3.vector_at(batch.carried, 0), carried))

@@ -11,6 +11,7 @@ BATCH = record(
     opened=int,  # time
     count=int,
     carried=3,  # their sum in the gyro frame
+    swept=3,  # the same of rate x sample, which is what a delay adds
     raw=3,  # and in body axes
 )
 
@@ -42,6 +43,10 @@ COMPASS = record(
     aligned=int,  # ticks in the first heading
     horizontal=float,  # of the recent field
     vertical=float,
+    carried=3,  # these two as in BATCH: the means of the last tick
+    swept=3,
+    delay_sum=float,  # these two are the normal equation of the magnetometer's delay
+    delay_weight=float,
     learnt=LOCAL_FIELD,
     candidate=LOCAL_FIELD,
     disturbance=float,  # recent squared distance from the learnt field, over its strength squared
