@@ -1,14 +1,18 @@
 """Private. Bags and tables, in and out."""
 
-from attitude_estimation.recordings.bag_writer import BagWriter, recorded_config, write_bag
+from attitude_estimation.recordings.bags.writer import BagWriter, recorded_config, write_bag
 from attitude_estimation.recordings.estimates import BagEstimates, CsvEstimates, TumEstimates
-from attitude_estimation.recordings.table_writer import write_table
+from attitude_estimation.recordings.opening import open_recording
+from attitude_estimation.recordings.recording import Recording
+from attitude_estimation.recordings.tables.writer import write_table
 
 __all__ = [
     "BagEstimates",
     "BagWriter",
     "CsvEstimates",
+    "Recording",
     "TumEstimates",
+    "open_recording",
     "recorded_config",
     "write_bag",
     "write_table",

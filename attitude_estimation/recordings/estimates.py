@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from attitude_estimation.recordings.bag_writer import BODY_FRAME, DerivedBag, pose_covariance
-from attitude_estimation.recordings.encoding import encode
+from attitude_estimation.recordings.bags.encoding import encode
+from attitude_estimation.recordings.bags.writer import BODY_FRAME, DerivedBag, pose_covariance
 from attitude_estimation.recordings.groups import IMU, POSE, VECTOR
-from attitude_estimation.recordings.table_writer import TableWriter
+from attitude_estimation.recordings.tables.writer import TableWriter
 from attitude_estimation.settings import Settings
 
 if TYPE_CHECKING:

@@ -50,8 +50,7 @@ GROUPS = {
     "mag_calibrated": Group("field", "imu/mag_calibrated", FIELD, "magnetic_field"),
 }
 
-# Without one of these, a recording has nothing to estimate from or to score.
-ESSENTIAL = ("gyro", "mag", "accel", "sun", "star", "star2", "star3", "estimate")
+SENSORS = ("gyro", "mag", "accel", "sun", "star", "star2", "star3")
 
 
 def column_names(group: str) -> list[str]:

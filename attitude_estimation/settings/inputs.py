@@ -11,7 +11,8 @@ _AXES = ("x", "y", "z", "-x", "-y", "-z")
 class Time:
     column: str = setting("", "Column of a table that holds the time; found by name if empty.")
     unit: str = setting(
-        "", "Of a numeric time: s, ms, us, ns, min, h, d, jd or mjd. Else the header's, or s."
+        "",
+        "Of a numeric time: s, ms, us, ns, min, h, d, jd, mjd or excel. Else the header's, or s.",
     )
     format: str = setting("", "strptime pattern, for dates that are ambiguous, such as 01/02/2024.")
     source: str = setting(
@@ -47,7 +48,11 @@ class Vector(Scaled):
 
 @dataclass(frozen=True)
 class Attitude(Quantity):
-    order: str = setting("xyzw", "Of the four logged numbers.", choices=("xyzw", "wxyz"))
+    order: str = setting(
+        "auto",
+        "Of the four logged numbers; auto goes by their names, else takes xyzw.",
+        choices=("auto", "xyzw", "wxyz"),
+    )
     inverted: bool = setting(False, "The logged quaternion turns reference vectors into the body.")
 
 

@@ -22,7 +22,7 @@ class TableWriter(Output):
         self._file.write(f"{separator.join(header)}\n".encode())
 
     def write_rows(self, times: Stamps, *columns: Floats) -> None:
-        from attitude_estimation.recordings.digits import format_rows  # loads Numba
+        from attitude_estimation.recordings.tables.digits import format_rows  # loads Numba
 
         with self._writing():
             for start in range(0, len(times), _ROWS):

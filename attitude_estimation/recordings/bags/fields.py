@@ -1,0 +1,140 @@
+"""Where a quantity, its covariance and its stamp lie in a message."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from attitude_estimation.errors import InputError
+from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, SEQUENCE, Layout, Node
+from attitude_estimation.recordings.groups import GROUPS
+from attitude_estimation.samples import NANOSECONDS, Stamps, Stream
+from attitude_estimation.settings.inputs import Quantity
+
+_SEARCH_DEPTH = 4
+# What tells one vector of a message from the others.
+_USUAL_NAMES = {
+    "rate": ("angular_velocity", "angular"),
+    "acceleration": ("linear_acceleration", "linear"),
+    "field": ("magnetic_field",),
+    "torque": ("torque",),
+    "length": ("position", "translation"),
+    "speed": ("linear",),
+    "attitude": ("orientation",),
+}
+
+
+@dataclass(frozen=True)
+class Place:
+    """The paths of one group's numbers within a message. The last two may be empty."""
+
+    components: tuple[str, ...]
+    covariance: str
+    stamp: str
+
+    @property
+    def paths(self) -> list[str]:
+        stamp = [f"{self.stamp}.sec", f"{self.stamp}.nanosec"] if self.stamp else []
+        return [*self.components, *filter(None, [self.covariance]), *stamp]
+
+    def stream(self, found: dict[str, NDArray[Any]], recorded: Stamps) -> Stream:
+        """The samples as logged, with the times of their recording as `arrival`."""
+        stamps = np.zeros_like(recorded)
+        if self.stamp:
+            seconds, rest = found[f"{self.stamp}.sec"], found[f"{self.stamp}.nanosec"]
+            stamps = seconds.astype(np.int64) * NANOSECONDS + rest.astype(np.int64)
+        covariance = found.get(self.covariance)
+        if covariance is not None:
+            side = 3 if covariance.shape[1] == 9 else 6
+            covariance = covariance.reshape(-1, side, side)[:, -3:, -3:]
+        values = np.column_stack([found[path] for path in self.components])
+        return Stream(stamps, values, covariance, recorded)
+
+
+def find_place(layout: Layout, group: str, options: Quantity) -> Place:
+    """Follow the settings, and where they say nothing, the type. Raises InputError, a clause."""
+    axes = _axes(group)
+    if options.columns:
+        field, components = "", options.columns
+        if len(components) != len(axes):
+            raise InputError(f"input.{group}.columns needs {len(axes)} fields")
+    else:
+        field = _find_field(layout, group, options.field)
+        is_list = layout.node(field)[0] != NAME
+        components = tuple(
+            f"{field}[{index}]" if is_list else _join(field, axis)
+            for index, axis in enumerate(axes)
+        )
+    for path in components:
+        if not _is_number(layout.node(path)):
+            raise InputError(f"the field '{path}' of {layout.type} is not a number")
+    return Place(components, _covariance(layout, field), _stamp(layout, components[0]))
+
+
+def _axes(group: str) -> tuple[str, ...]:
+    if group == "geodetic":
+        return "latitude", "longitude", "altitude"
+    return tuple("xyzw" if GROUPS[group].is_attitude else "xyz")
+
+
+def _join(parent: str, name: str) -> str:
+    return f"{parent}.{name}" if parent else name
+
+
+def _is_number(node: Node) -> bool:
+    return bool(node[0] == BASE and "string" not in node[1][0])
+
+
+def _find_field(layout: Layout, group: str, within: str) -> str:
+    if layout.node(within)[0] in (ARRAY, SEQUENCE):
+        return within
+    found = list(_search(layout, within, _axes(group), _SEARCH_DEPTH))
+    usual = _USUAL_NAMES.get(GROUPS[group].dimension, ())
+    found = [path for path in found if path.rpartition(".")[2] in usual] or found
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"it may be in {' or '.join(found[:12])}: set input.{group}.field")
+    kind, detail = layout.node(within)
+    names = ", ".join(name for name, _ in layout.fields(detail)) if kind == NAME else within
+    raise InputError(
+        f"no field of {layout.type} has {', '.join(_axes(group))} (there is {names}): "
+        f"set input.{group}.field or input.{group}.columns"
+    )
+
+
+def _search(layout: Layout, path: str, axes: tuple[str, ...], depth: int) -> Iterator[str]:
+    kind, detail = layout.node(path)
+    if kind != NAME or depth < 0:
+        return
+    names = [name for name, _ in layout.fields(detail)]
+    if set(axes) <= set(names) and ("w" in names) == ("w" in axes):
+        yield path
+        return
+    for name in names:
+        yield from _search(layout, _join(path, name), axes, depth - 1)
+
+
+def _covariance(layout: Layout, field: str) -> str:
+    choices = [(f"{field}_covariance", 9)]
+    if field.endswith("pose.orientation"):
+        choices.append((field.removesuffix("pose.orientation") + "covariance", 36))
+    for path, size in choices:
+        if layout.has(path):
+            kind, detail = layout.node(path)
+            if kind == ARRAY and _is_number(detail[0]) and detail[1] == size:
+                return path
+    return ""
+
+
+def _stamp(layout: Layout, path: str) -> str:
+    """The stamp of the outermost message around the field that has one."""
+    parts = path.split(".")
+    for depth in range(len(parts)):
+        for name in ("header.stamp", "stamp", "timestamp"):
+            stamp = _join(".".join(parts[:depth]), name)
+            if layout.has(f"{stamp}.sec") and layout.has(f"{stamp}.nanosec"):
+                return stamp
+    return ""

@@ -1,0 +1,92 @@
+"""The rows of a text table, in whatever encoding and with whatever separator."""
+
+import codecs
+import csv
+import re
+from collections.abc import Generator, Iterator
+from functools import partial
+from pathlib import Path
+
+from attitude_estimation.errors import InputError
+from attitude_estimation.files import marked_encoding
+from attitude_estimation.recordings import limits
+
+Rows = Generator[tuple[int, list[str]], None, None]  # each with the number of its line
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+_WESTERN = "cp1252"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x89HDF": "an HDF5 file",
+    b"\x1f\x8b": "compressed with gzip",
+    b"PAR1": "a Parquet file",
+    b"ULog": "a ULog file",
+    b"%PDF": "a PDF file",
+}
+# Between blanks: a quoted cell, a date with its time, or a word with its unit in brackets.
+_WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\])]{1,20}[\])])?)')
+
+
+class TextFile:
+    def __init__(self, path: Path, encoding: str) -> None:
+        self.path = path
+        if path.stat().st_size > limits.TABLE_BYTES:
+            raise InputError(
+                f"{path}: over the limit of {limits.TABLE_BYTES >> 30} GiB for a table."
+            )
+        with path.open("rb") as file:
+            head = file.read(4096)
+        for magic, kind in _OTHER_FORMATS.items():
+            if head.startswith(magic):
+                raise InputError(f"{path} is {kind}. Save it as CSV or xlsx.")
+        marked = marked_encoding(head)
+        if not marked and not encoding and b"\0" in head.rstrip(b"\0"):
+            raise InputError(f"{path} is neither a bag, a text table nor an xlsx workbook.")
+        self.is_guessed = not (marked or encoding or _is_utf8(path))
+        self.encoding = marked or encoding or (_WESTERN if self.is_guessed else "utf-8")
+        try:
+            "".encode(self.encoding)
+        except LookupError:
+            raise InputError(f"input.encoding: '{encoding}' is not a text encoding.") from None
+        self.ends_abruptly = False  # once read: whether the last line has no line break
+
+    def rows(self, separator: str) -> Rows:
+        if separator == " ":
+            for number, line in enumerate(self._lines(), 1):
+                words = _WORD.findall(line.replace("# ", "#", 1))
+                yield number, [quoted or word for quoted, word in words]
+            return
+        reader = csv.reader(self._lines(), delimiter=separator, skipinitialspace=True)
+        number = 1
+        try:
+            for cells in reader:
+                if reader.line_num > number + limits.CELL_LINES:
+                    raise csv.Error("a quotation mark is not closed")
+                yield number, cells
+                number = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {number}: {error}.") from None
+
+    def _lines(self) -> Iterator[str]:
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            read = partial(file.readline, limits.LINE_CHARACTERS)
+            for number, line in enumerate(iter(read, ""), 1):
+                if len(line) == limits.LINE_CHARACTERS:
+                    raise InputError(
+                        f"{self.path}, line {number}: over the limit of "
+                        f"{limits.LINE_CHARACTERS:,} characters."
+                    )
+                self.ends_abruptly = line[-1] != "\n"
+                # The marks of joined files, the zeros left by a power cut, and the end mark of DOS.
+                yield line.replace("\0", "").strip("\ufeff\x1a")
+
+
+def _is_utf8(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        try:
+            while part := file.read(1 << 20):
+                decoder.decode(part)
+        except UnicodeDecodeError:
+            return False
+    return True
