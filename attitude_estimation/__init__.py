@@ -12,10 +12,12 @@ from attitude_estimation.samples import Stream
 from attitude_estimation.settings import Settings, load_settings
 
 if TYPE_CHECKING:
+    from attitude_estimation.calibration import Calibrator
     from attitude_estimation.estimator import Estimate, Estimates, Estimator, Status
 
 __version__ = "0.1.0"
 __all__ = [
+    "Calibrator",
     "Estimate",
     "Estimates",
     "Estimator",
@@ -27,8 +29,9 @@ __all__ = [
     "load_settings",
 ]
 
-# Name -> layer. These load Numba, so they are imported at their first use.
+# Name -> layer. These load Numba or SciPy, so they are imported at their first use.
 _LAZY = dict.fromkeys(("Estimate", "Estimates", "Estimator", "Status"), "estimator")
+_LAZY["Calibrator"] = "calibration"
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from attitude_estimation.settings import estimation, sensors, world
+from attitude_estimation.settings.calibrator import Calibrator
 from attitude_estimation.settings.ground import Ground
 from attitude_estimation.settings.inputs import Input
 from attitude_estimation.settings.schema import section, setting
@@ -36,6 +37,7 @@ class Settings:
     ground: Ground = section(Ground)
     timing: estimation.Timing = section(estimation.Timing)
     input: Input = section(Input)
+    calibrator: Calibrator = section(Calibrator)
 
     orbit: world.Orbit = section(world.Orbit)
     spacecraft: world.Spacecraft = section(world.Spacecraft)

@@ -1,0 +1,57 @@
+"""What a log needs before the estimator sees it: the model field, and calibrated readings."""
+
+from collections.abc import Mapping
+
+from attitude_estimation import environment
+from attitude_estimation.calibration import Calibrator
+from attitude_estimation.samples import Log, Stream, join_logs, join_streams
+from attitude_estimation.settings import Settings
+
+_PLACES = ("pos", "vel", "geodetic")
+_CARRIED = 4  # samples of a place, into the next block
+
+
+class Preparer:
+    """Does for a log, block by block, what the orbit and calibrator nodes do in the live graph."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.calibrator = (
+            None if settings.magnetometer.calibration == "none" else Calibrator(settings)
+        )
+        self._settings = settings
+        self._has_own_field = False
+        self._places: Log = {}
+
+    def process(self, log: Mapping[str, Stream]) -> Log:
+        """The block with `ref`, and `mag` calibrated. A reading may wait for the next block."""
+        prepared = self._with_references(dict(log))
+        if self.calibrator is not None:
+            readings = self.calibrator.process(prepared)
+            prepared.pop("mag", None)
+            if len(readings):
+                prepared["mag"] = readings
+        return prepared
+
+    def finish(self) -> Log:
+        """The readings that were still waiting."""
+        if self.calibrator is None or not len(readings := self.calibrator.finish()):
+            return {}
+        return {"mag": readings}
+
+    def run(self, log: Mapping[str, Stream]) -> Log:
+        """Prepare a whole log."""
+        return join_logs([self.process(log), self.finish()])
+
+    def _with_references(self, log: Log) -> Log:
+        self._has_own_field |= len(log.get("ref", ())) > 0
+        if self._has_own_field:
+            return log
+        places = dict(self._places)
+        for group in _PLACES:
+            if len(log.get(group, ())):
+                places[group] = join_streams([s for s in (places.get(group), log[group]) if s])
+        self._places = {group: stream[-_CARRIED:] for group, stream in places.items()}
+        completed = environment.add_references({**log, **places}, self._settings)
+        return {**{g: s for g, s in completed.items() if g not in places}, **log} | (
+            {"ref": completed["ref"]} if "ref" in completed else {}
+        )
