@@ -4,7 +4,7 @@ format: 1
 frame: map
 gyro:
   arw: 2.0e-4 # 0.011 deg/s/sqrt(Hz)
-  rrw: 3.0e-5 # the bias wanders 0.1 deg/s in an hour
+  rrw: 6.0e-5 # the bias wanders 0.2 deg/s in an hour
   bias_sigma: 0.015 # 0.9 deg/s
   scale_sigma: 0.003
 accelerometer:

@@ -59,6 +59,7 @@ def carry(
 
     force = np.gradient(np.gradient(position, dt, axis=0), dt, axis=0) + np.array([0, 0, 9.81])
     force += acceleration(seconds) if acceleration else 0.0
+    gyro += truth.inv().apply(force) @ rng.normal(0, 1e-4, (3, 3))
     accel = sensed(truth.inv().apply(force), 0.002, 0.025, 0.04)
 
     field = FIELD + position @ rng.normal(0, 1e-6, (3, 3)) + (nearby(seconds) if nearby else 0.0)

@@ -6,7 +6,7 @@ shows in neither. So the distance from the learnt field is taken as the error of
 
 import math
 
-from attitude_estimation.estimator import ground, rest
+from attitude_estimation.estimator import ground, hard_iron, rest
 from attitude_estimation.estimator.events import MAG, NEVER
 from attitude_estimation.estimator.ground_state import TICK
 from attitude_estimation.estimator.track import ADRIFT, ALIGNED, TRACKING
@@ -85,57 +85,97 @@ def _without_delay(compass: Record, tuning: Record) -> Vector:
     return so3.subtract(carried, so3.scale(min(max(delay, -_LONGEST_DELAY), _LONGEST_DELAY), swept))
 
 
+@kernel
+def _after_new_offset(track: Record, tuning: Record, horizontal: float, vertical: float) -> None:
+    """Start afresh if the first field, and so the first heading, held that offset all along."""
+    compass, learnt = track.ground.compass, track.ground.compass.learnt
+    compass.age = compass.disturbance = 0.0
+    fits = _distance(learnt, horizontal, vertical) < 16.0 * tuning.ground.field_variance
+    if compass.iron.confirmed or (fits and track.field.time == NEVER):
+        return
+    learnt.horizontal = learnt.vertical = learnt.held = 0.0
+    if tuning.acquires and track.last_fix == NEVER:
+        track.request = ADRIFT
+
+
+@kernel
+def _is_disturbed(
+    track: Record, tuning: Record, horizontal: float, vertical: float, dt: float
+) -> bool:
+    """Update how far the field is from the learnt one. Noise averages out of that; the rest lasts."""
+    compass, learnt = track.ground.compass, track.ground.compass.learnt
+    share = 1.0 if compass.age == 0.0 else min(dt / _SMOOTHING, 1.0)
+    compass.age += dt
+    compass.horizontal += (horizontal - compass.horizontal) * share
+    compass.vertical += (vertical - compass.vertical) * share
+    lasts = min(_distance(learnt, compass.horizontal, compass.vertical), 1.0)
+    compass.disturbance = max(lasts, compass.disturbance * math.exp(-dt / _CALMING))
+    tolerance = tuning.ground.field_tolerance**2 + 4 * track.ground.tilt_variance
+    if max(_distance(learnt, horizontal, vertical), compass.disturbance) > tolerance:
+        return True
+    compass.usual_disturbance += (
+        (lasts - compass.usual_disturbance) * dt / min(compass.age, _MEMORY)
+    )
+    return False
+
+
 @routine
 def observe_north(
     track: Record, tuning: Record, member: Record, dt: float, observation: Record
 ) -> bool:
     """Close the magnetometer's batch. Returns whether the observation is one to fuse."""
     compass, sensor = track.ground.compass, track.sensors[MAG]
-    batch, learnt = compass.batch, compass.learnt
-    tilt_variance = track.ground.tilt_variance
+    batch, learnt, iron = compass.batch, compass.learnt, compass.iron
     count, dt = batch.count, min(dt, 10 * TICK)
     carried = _without_delay(compass, tuning.ground)
     rest.add_field(track, so3.scale(1.0 / count, so3.vector_at(batch.raw, 0)))
+    frame = so3.to_matrix(so3.normalize(so3.quaternion_at(batch.frames, 0)))
     ground.clear(batch, track.now)
-    if tilt_variance > 1.0 and tuning.acquires:  # a restart: the tilt comes first
+    offset = so3.vector_at(iron.offset, 0)
+    has_new_offset = hard_iron.follow(iron, carried, frame, dt, tuning.ground.field_variance)
+    carried = so3.add(
+        carried, so3.apply(frame, so3.subtract(offset, so3.vector_at(iron.offset, 0)))
+    )
+    if track.ground.tilt_variance > 1.0 and tuning.acquires:  # a restart: the tilt comes first
         return False
 
     x, y, z = ground.to_map(track, member, carried)
     horizontal, north = math.hypot(x, y), tuning.ground.declination
-    rate = so3.norm(so3.vector_at(member.rate, 0))
+    if has_new_offset:
+        _after_new_offset(track, tuning, horizontal, z)
+        return False
     if track.field.time == NEVER:
-        _learn(compass, tuning.ground, horizontal, z, dt, rate > _TURNING)
+        turning = so3.norm(so3.vector_at(member.rate, 0)) > _TURNING
+        _learn(compass, tuning.ground, horizontal, z, dt, turning)
     else:
         east, ahead, up = so3.vector_at(track.field.reference, 0)
         learnt.horizontal, learnt.vertical = math.hypot(east, ahead), up
         north = math.atan2(east, ahead)
-    strength = learnt.horizontal**2 + learnt.vertical**2
-    distance = min(_distance(learnt, horizontal, z), 1.0)
-    # Noise, and a magnetometer that lags in a quick turn, average out. What is left lasts.
-    share = 1.0 if compass.age == 0.0 else min(dt / _SMOOTHING, 1.0)
-    compass.horizontal += (horizontal - compass.horizontal) * share
-    compass.vertical += (z - compass.vertical) * share
-    lasts = min(_distance(learnt, compass.horizontal, compass.vertical), 1.0)
-    compass.disturbance = max(lasts, compass.disturbance * math.exp(-dt / _CALMING))
-    tolerance = tuning.ground.field_tolerance**2 + 4 * tilt_variance
-    is_disturbed = max(distance, compass.disturbance) > tolerance
-    compass.age += dt
-    if is_disturbed or not learnt.horizontal**2 > _LEAST_HORIZONTAL**2 * strength:
+    has_north = learnt.horizontal > _LEAST_HORIZONTAL * abs(learnt.vertical)
+    if _is_disturbed(track, tuning, horizontal, z, dt) or not has_north:
         sensor.used -= count - 1
         sensor.rejected += count
         return False
 
-    # From here on, variances are in rad^2 of heading.
-    leverage = strength / learnt.horizontal**2
-    white = so3.trace(so3.block_at(observation.noise, 0, 0)) / (3 * count * learnt.horizontal**2)
-    white += distance * leverage
-    lasting = (tuning.ground.field_variance + compass.disturbance) * leverage
-    calm = min(lasting, 4.0 * tuning.ground.field_variance * leverage)
-    share = dt / min(compass.age, max(_MEMORY, dt))
-    compass.usual_disturbance += (lasts - compass.usual_disturbance) * share
-    compass.north_variance = (tuning.ground.field_variance + compass.usual_disturbance) * leverage
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
-    from_tilt = tilt_variance * (leverage - 1.0)
+    noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / (3 * count)
+    noise += (horizontal - learnt.horizontal) ** 2 + (z - learnt.vertical) ** 2
+    variance = _weigh_heading(track, tuning, member, miss, noise / learnt.horizontal**2, dt)
+    _describe(track, member, carried, north, variance * learnt.horizontal**2, observation)
+    return True
+
+
+@kernel
+def _weigh_heading(
+    track: Record, tuning: Record, member: Record, miss: float, white: float, dt: float
+) -> float:
+    """The variance to fuse a tick's heading with. An acquisition takes the heading as it is."""
+    compass, tilt_variance = track.ground.compass, track.ground.tilt_variance
+    leverage = 1.0 + (compass.learnt.vertical / compass.learnt.horizontal) ** 2
+    own = tuning.ground.field_variance * leverage
+    lasting, from_tilt = own + compass.disturbance * leverage, tilt_variance * (leverage - 1.0)
+    compass.north_variance = own + compass.usual_disturbance * leverage
+    calm = min(lasting, 4.0 * own)
     if tuning.acquires and track.phase != TRACKING:
         compass.aligned = 1 if track.ground.heading_variance > 1.0 else compass.aligned + 1
         variance = min(white / compass.aligned + lasting + from_tilt, 0.3**2)
@@ -153,13 +193,9 @@ def observe_north(
         lasting += ground.surprise(miss * miss, expected)
 
     # The sensor's own errors turn with it, so they average out the sooner the more it turns.
-    error_time = tuning.error_time / (1.0 + tuning.error_time * rate / _ERROR_ANGLE)
-    repeats = max(
-        2.0 * (calm * error_time + (lasting - calm) * tuning.error_time) / (lasting * dt), 1.0
-    )
-    variance = (white + lasting * repeats) * learnt.horizontal**2
-    _describe(track, member, carried, north, variance, observation)
-    return True
+    turned = tuning.error_time * so3.norm(so3.vector_at(member.rate, 0)) / _ERROR_ANGLE
+    density = 2.0 * tuning.error_time * (calm / (1.0 + turned) + lasting - calm)
+    return float(white + max(density / dt, lasting))
 
 
 @kernel

@@ -20,8 +20,11 @@ START = 1.0  # s in which the attitude is simply that of the averages
 
 _UP = (0.0, 0.0, 1.0)
 _TURN_TIME = 1.0  # s for which a turn keeps its axis, and so the effect of a scale error its sign
+_SHAKE_TIME = 10.0  # s: the same for shaking, whose rectified part lasts as long as it does
 _TILT_ERROR_TIME = 1.0  # s for which the accelerometer's own error stays alike
 _SETTLING = 3.0  # of the slower average and of `unrest`, in averaging times
+_RIPPLE_SHARE = 0.1
+_SWING_TIME = 0.3  # s: a usual change of speed, over the acceleration that makes it
 _FIRST_UNREST = 0.1**2  # rad^2: one sample cannot show whether the body accelerates
 _GAP = 0.25  # s without a gyro sample, after which the gyro frame has turned unseen
 
@@ -52,10 +55,11 @@ def _bias(member: Record) -> Vector:
 
 
 @kernel
-def turning_variance(track: Record, tuning: Record) -> float:
-    """rad^2/s that scale errors add to the gyro's noise."""
+def motion_variance(track: Record, tuning: Record) -> float:
+    """rad^2/s that scale errors and accelerations add to the gyro's noise."""
     rate = so3.vector_at(track.gyro.rate, 0)
-    return float(tuning.ground.scale_variance * so3.dot(rate, rate) * _TURN_TIME)
+    turning = tuning.ground.scale_variance * so3.dot(rate, rate) * _TURN_TIME
+    return float(turning + tuning.ground.g_sensitivity**2 * track.ground.shaking * _SHAKE_TIME)
 
 
 @kernel
@@ -87,6 +91,7 @@ def clear(batch: Record, time: int) -> None:
     batch.opened, batch.count = time, 0
     so3.put_vector(batch.carried, 0, (0.0, 0.0, 0.0))
     so3.put_vector(batch.swept, 0, (0.0, 0.0, 0.0))
+    so3.put_quaternion(batch.frames, 0, (0.0, 0.0, 0.0, 0.0))
     so3.put_vector(batch.raw, 0, (0.0, 0.0, 0.0))
 
 
@@ -100,10 +105,13 @@ def gather(track: Record, member: Record, batch: Record, observation: Record) ->
         ground.vertical.batch.opened = ground.compass.batch.opened = track.now - int(TICK * 1e9)
     raw = so3.vector_at(observation.measured, 0)
     frame = _frame_at(track, member, track.now)
-    carried = so3.rotate(frame, raw)
     if observation.group == MAG:
+        raw = so3.subtract(raw, so3.vector_at(ground.compass.iron.offset, 0))
+        for k in range(4):
+            batch.frames[k] += frame[k]
         swept = so3.rotate(frame, so3.cross(so3.vector_at(member.rate, 0), raw))
         so3.put_vector(batch.swept, 0, so3.add(so3.vector_at(batch.swept, 0), swept))
+    carried = so3.rotate(frame, raw)
     batch.count += 1
     so3.put_vector(batch.raw, 0, so3.add(so3.vector_at(batch.raw, 0), raw))
     so3.put_vector(batch.carried, 0, so3.add(so3.vector_at(batch.carried, 0), carried))
@@ -115,46 +123,50 @@ def gather(track: Record, member: Record, batch: Record, observation: Record) ->
 
 
 @kernel
-def toward(old: Vector, new: Vector, share: float) -> Vector:
+def _toward(old: Vector, new: Vector, share: float) -> Vector:
     return so3.add(old, so3.scale(share, so3.subtract(new, old)))
 
 
 @kernel
-def _average(vertical: Record, tuning: Record, force: Vector, dt: float) -> None:
+def _average(vertical: Record, period: float, force: Vector, dt: float) -> None:
     """A running mean at first, then a second-order Butterworth filter."""
-    period = tuning.ground.averaging_time
     average, slope = so3.vector_at(vertical.average, 0), so3.vector_at(vertical.slope, 0)
-    settled = so3.vector_at(vertical.settled, 0)
-    is_first = vertical.age == 0.0
     vertical.age += dt
-    if vertical.age < 3.0 * period or dt > period:
-        average, slope = (
-            toward(average, force, min(dt / min(vertical.age, 3.0 * period), 1.0)),
-            (0.0, 0.0, 0.0),
-        )
+    if vertical.age < _SETTLING * period or dt > period:
+        share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
+        average, slope = _toward(average, force, share), (0.0, 0.0, 0.0)
     else:  # by the trapezoidal rule, which is stable at any step
-        h, damping = dt / period, math.sqrt(2.0)
+        h = dt / period
         pull = so3.scale(h / period, so3.subtract(force, average))
-        lost = 0.5 * h * damping + 0.25 * h * h
-        new_slope = so3.scale(1.0 / (1.0 + lost), so3.add(so3.scale(1.0 - lost, slope), pull))
-        average, slope = so3.add(average, so3.scale(0.5 * dt, so3.add(slope, new_slope))), new_slope
-
-    share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
-    settled = toward(settled, average, share)
-    moved = so3.subtract(average, settled)
-    unrest = so3.dot(moved, moved) / max(so3.dot(average, average), 1e-12)
-    if is_first:
-        vertical.unrest = _FIRST_UNREST
-    elif vertical.age < 3.0 * period:  # a short mean is still as uncertain as its ticks differ
-        moved = so3.subtract(force, average)
-        scatter = so3.dot(moved, moved) / max(so3.dot(average, average), 1e-12)
-        unrest += scatter * min(0.3 / vertical.age, 1.0) ** 2
-        share = min(3.0 * share, 1.0) if vertical.age > START else 0.5
-    if not is_first:
-        vertical.unrest += (unrest - vertical.unrest) * (0.5 if unrest > vertical.unrest else share)
+        lost = h / math.sqrt(2.0) + 0.25 * h * h
+        before, slope = slope, so3.add(so3.scale(1.0 - lost, slope), pull)
+        slope = so3.scale(1.0 / (1.0 + lost), slope)
+        average = so3.add(average, so3.scale(0.5 * dt, so3.add(before, slope)))
     so3.put_vector(vertical.average, 0, average)
     so3.put_vector(vertical.slope, 0, slope)
+
+
+@kernel
+def _note_unrest(vertical: Record, period: float, force: Vector, dt: float) -> None:
+    """How much the average moves. Its ripple counts for little, since the filter smooths that too."""
+    average = so3.vector_at(vertical.average, 0)
+    share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
+    settled = _toward(so3.vector_at(vertical.settled, 0), average, share)
+    ripple = so3.subtract(average, settled)
+    swell = _toward(so3.vector_at(vertical.swell, 0), ripple, share)
     so3.put_vector(vertical.settled, 0, settled)
+    so3.put_vector(vertical.swell, 0, swell)
+
+    unrest = so3.dot(swell, swell) + _RIPPLE_SHARE * so3.dot(ripple, ripple)
+    if vertical.age < _SETTLING * period:  # a short mean is as uncertain as its ticks differ
+        scatter = so3.subtract(force, average)
+        unrest += so3.dot(scatter, scatter) * min(_SWING_TIME / vertical.age, 1.0) ** 2
+        share = min(3.0 * share, 0.5)
+    unrest /= so3.dot(average, average) + 1e-12
+    if vertical.age == dt:
+        vertical.unrest = _FIRST_UNREST
+    else:
+        vertical.unrest += (unrest - vertical.unrest) * (0.5 if unrest > vertical.unrest else share)
 
 
 @kernel
@@ -198,7 +210,11 @@ def observe_gravity(
     ground = track.ground
     vertical, batch = ground.vertical, ground.vertical.batch
     share = 1.0 / batch.count
-    _average(vertical, tuning, so3.scale(share, so3.vector_at(batch.carried, 0)), dt)
+    force = so3.scale(share, so3.vector_at(batch.carried, 0))
+    _average(vertical, tuning.ground.averaging_time, force, dt)
+    _note_unrest(vertical, tuning.ground.averaging_time, force, dt)
+    acceleration = so3.subtract(force, so3.vector_at(vertical.average, 0))
+    ground.shaking += (so3.dot(acceleration, acceleration) - ground.shaking) * min(dt, 1.0)
     rest.tick(track, tuning, so3.scale(share, so3.vector_at(batch.raw, 0)))
     clear(batch, track.now)
     average = so3.vector_at(vertical.average, 0)

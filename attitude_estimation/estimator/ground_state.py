@@ -12,6 +12,7 @@ BATCH = record(
     count=int,
     carried=3,  # their sum in the gyro frame
     swept=3,  # the same of rate x sample, which is what a delay adds
+    frames=4,  # the sum of their `GROUND.frame`
     raw=3,  # and in body axes
 )
 
@@ -24,6 +25,7 @@ VERTICAL = record(
     average=3,  # m/s^2, gyro frame
     slope=3,  # m/s^3
     settled=3,  # a slower average still
+    swell=3,  # the slow part of their difference
     unrest=float,  # rad^2: how much the average has been moving about
     doubted=float,  # s for which it has contradicted the estimate
 )
@@ -37,7 +39,19 @@ LOCAL_FIELD = record(
     proven=float,  # s of those in which the body turned
 )
 
+HARD_IRON = record(
+    offset=3,  # body axes: taken off each sample
+    confirmed=bool,  # a turn has shown that nothing more needs to be
+    ticks=int,
+    span=float,  # s
+    carried=3,  # these four are means over the span
+    body=3,
+    frame=(3, 3),
+    square=float,
+)
+
 COMPASS = record(
+    iron=HARD_IRON,
     batch=BATCH,
     age=float,
     aligned=int,  # ticks in the first heading
@@ -75,6 +89,7 @@ GROUND = record(
     bias_variance=float,
     vertical=VERTICAL,
     compass=COMPASS,
+    shaking=float,  # (m/s^2)^2: the recent mean square of the acceleration
     rest=REST,
 )
 
@@ -87,6 +102,7 @@ GROUND_TUNING = record(
     declination=float,
     rest_time=float,
     delay_sigma=float,
+    g_sensitivity=float,
     scale_variance=float,  # of the gyro's scale errors, where no state stands for them
 )
 

@@ -3,7 +3,7 @@
 import math
 
 from attitude_estimation.estimator.events import GYRO, NEVER
-from attitude_estimation.estimator.ground import turning_variance
+from attitude_estimation.estimator.ground import motion_variance
 from attitude_estimation.estimator.screening import screen, stated_covariance
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
@@ -91,6 +91,6 @@ def plan_step(track: Record, tuning: Record, start: int, end: int) -> None:
     if gyro.density > 0.0 and tuning.bank.first_noise == tuning.bank.members:
         variance += (gyro.density - tuning.arw_variance) * dt
     if track.ground.active:
-        variance += turning_variance(track, tuning) * dt
+        variance += motion_variance(track, tuning) * dt
     so3.put_vector(step.gyro, 0, rate)
     step.angle_variance = min(variance, math.pi**2)

@@ -33,6 +33,9 @@ class Ground:
     rest_time: float = setting(
         1.5, "Stillness this long measures the gyro's bias; 0 for never.", unit="s", minimum=0
     )
+    g_sensitivity: float = setting(
+        2e-4, "Error of the gyro for each unit of acceleration.", unit="rad s/m", minimum=0
+    )
     delay_sigma: float = setting(
         0.002, "Error of the gyro's stamps, its own filter's delay included.", unit="s", minimum=0
     )
