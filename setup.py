@@ -5,6 +5,10 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "attitude_estimation"
+NODES = [
+    *("spacecraft", "gazebo", "orbit", "gyro", "magnetometer", "star_tracker", "sun_sensor"),
+    *("calibrator", "estimator", "controller", "recorder"),
+]
 
 
 def shared(*folders: str) -> list[tuple[str, list[str]]]:
@@ -64,6 +68,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"attitude-estimation = {NAME}.cli:main",
+            *(f"{node}_node = {NAME}.ros.executables:{node}" for node in NODES),
         ],
     },
     zip_safe=False,

@@ -15,3 +15,14 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real data at {folder}: set ATTITUDE_DATA")
     return folder
+
+
+@pytest.fixture
+def rig(monkeypatch, tmp_path_factory):
+    """Real ROS 2 nodes in a domain of this test's own."""
+    pytest.importorskip("rclpy", reason="needs ROS 2: source one, or install the extra [ros]")
+    from ros_harness import Rig
+
+    rig = Rig(monkeypatch, tmp_path_factory.mktemp("ros_log"))
+    yield rig
+    rig.close()

@@ -6,6 +6,7 @@ from attitude_estimation.settings import estimation, sensors, world
 from attitude_estimation.settings.calibrator import Calibrator
 from attitude_estimation.settings.ground import Ground
 from attitude_estimation.settings.inputs import Input
+from attitude_estimation.settings.ros import Ros
 from attitude_estimation.settings.schema import section, setting
 
 
@@ -38,6 +39,7 @@ class Settings:
     timing: estimation.Timing = section(estimation.Timing)
     input: Input = section(Input)
     calibrator: Calibrator = section(Calibrator)
+    ros: Ros = section(Ros)
 
     orbit: world.Orbit = section(world.Orbit)
     spacecraft: world.Spacecraft = section(world.Spacecraft)

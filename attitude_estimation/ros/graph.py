@@ -1,0 +1,74 @@
+"""Which nodes make up the graph, as plain data for the launch files and for `run`."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from attitude_estimation.settings import Settings
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str
+    executable: str
+    target: str  # module:class, within this layer
+
+    def load(self) -> Any:
+        """The node's class. This imports rclpy."""
+        module, name = self.target.split(":")
+        return getattr(import_module(f"{__package__}.{module}"), name)
+
+
+NODES = {
+    spec.name: spec
+    for spec in (
+        NodeSpec("spacecraft", "spacecraft_node", "spacecraft:SpacecraftNode"),
+        NodeSpec("gazebo", "gazebo_node", "gazebo:GazeboNode"),
+        NodeSpec("orbit", "orbit_node", "orbit:OrbitNode"),
+        NodeSpec("gyro", "gyro_node", "sensors:GyroNode"),
+        NodeSpec("magnetometer", "magnetometer_node", "sensors:MagnetometerNode"),
+        NodeSpec("star_tracker", "star_tracker_node", "sensors:StarTrackerNode"),
+        NodeSpec("star_tracker2", "star_tracker_node", "sensors:StarTrackerNode"),
+        NodeSpec("star_tracker3", "star_tracker_node", "sensors:StarTrackerNode"),
+        NodeSpec("sun_sensor", "sun_sensor_node", "sensors:SunSensorNode"),
+        NodeSpec("calibrator", "calibrator_node", "calibrator:CalibratorNode"),
+        NodeSpec("estimator", "estimator_node", "estimator:EstimatorNode"),
+        NodeSpec("controller", "controller_node", "controller:ControllerNode"),
+        NodeSpec("recorder", "recorder_node", "recorder:RecorderNode"),
+    )
+}
+SIMULATORS = {"embedded": "spacecraft", "gazebo": "gazebo"}
+# Group of samples -> the node that simulates it, which is also its section of the settings.
+SENSOR_NODES = {
+    "gyro": "gyro",
+    "mag": "magnetometer",
+    "star": "star_tracker",
+    "star2": "star_tracker2",
+    "star3": "star_tracker3",
+    "sun": "sun_sensor",
+}
+
+
+def estimation_nodes(settings: Settings) -> list[NodeSpec]:
+    """The nodes that turn sensor topics, real or simulated, into an estimate."""
+    from attitude_estimation.environment import has_orbit
+
+    wanted = {
+        "orbit": has_orbit(settings),
+        "calibrator": settings.magnetometer.calibration != "none",
+        "estimator": True,
+    }
+    return [NODES[name] for name, is_wanted in wanted.items() if is_wanted]
+
+
+def simulation_nodes(settings: Settings, simulator: str = "embedded") -> list[NodeSpec]:
+    """The whole graph of a scenario. The simulator comes first."""
+    from attitude_estimation.simulation import fitted_sensors
+
+    return [
+        NODES[SIMULATORS[simulator]],
+        *(NODES[SENSOR_NODES[group]] for group in fitted_sensors(settings)),
+        *estimation_nodes(settings),
+        *([NODES["controller"]] if settings.control.mode != "none" else []),
+        *([NODES["recorder"]] if settings.ros.record else []),
+    ]
