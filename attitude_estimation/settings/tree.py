@@ -8,6 +8,7 @@ from attitude_estimation.settings.ground import Ground
 from attitude_estimation.settings.inputs import Input
 from attitude_estimation.settings.ros import Ros
 from attitude_estimation.settings.schema import section, setting
+from attitude_estimation.settings.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -42,4 +43,8 @@ class Settings:
     ros: Ros = section(Ros)
 
     orbit: world.Orbit = section(world.Orbit)
+    field: world.Field = section(world.Field)
+    site: world.Site = section(world.Site)
     spacecraft: world.Spacecraft = section(world.Spacecraft)
+    control: world.Control = section(world.Control)
+    simulation: Simulation = section(Simulation)
