@@ -195,7 +195,7 @@ class Core:
     def _recover(self, contradicted: bool) -> None:
         track, settings = self.track, self.setup.settings
         track.restarts += 1
-        belief = self._belief() if self._is_sound() else catalog.prior(settings)
+        belief = self._salvage()
         if contradicted:
             lasted = (track.now - track.tracking_since) * 1e-9
             relapse = track.restarts > 1 and lasted < _RELAPSE * max(track.fusing_period, 0.1)
@@ -209,12 +209,18 @@ class Core:
             track.gate_armed, track.passes = False, 0
             self._hand_over(belief)
 
-    def _is_sound(self) -> bool:
-        members = self.members
-        finite = all(
-            np.isfinite(members[name]).all() for name in ("q", "bias", "rate", "scale", "P")
-        )
-        return finite and all((np.diag(m.P)[: m.states] > 0).all() for m in members)
+    def _salvage(self) -> Belief:
+        """The belief, with the prior in place of whatever the arithmetic has spoilt."""
+        prior = catalog.prior(self.setup.settings)
+        fields = "q", "bias", "rate", "scale", "P"
+        if not all(np.isfinite(self.members[name]).all() for name in fields):
+            return prior
+        belief = self._belief()
+        try:
+            np.linalg.cholesky(belief.covariance)
+        except np.linalg.LinAlgError:
+            belief.covariance = prior.covariance
+        return belief
 
     def _bias_variance(self) -> float:
         stated = self.setup.settings.gyro.bias_sigma**2

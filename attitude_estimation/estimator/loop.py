@@ -27,7 +27,13 @@ from attitude_estimation.estimator.track import (
 )
 from attitude_estimation.estimator.window import accumulate, add_node
 from attitude_estimation.filters.bank import FAILED, FUSED, fuse, leader_index
-from attitude_estimation.filters.state import copy_estimate, covariance_block, is_sound, predict
+from attitude_estimation.filters.state import (
+    copy_estimate,
+    covariance_block,
+    is_positive_definite,
+    is_sound,
+    predict,
+)
 from attitude_estimation.jit import Record, Records, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stamps
@@ -70,10 +76,12 @@ def _catch_up(
             track.step.dt = (end - time) * 1e-9
             if tuning.uses_gyro:
                 plan_step(track, tuning, time, end)
-            time, sound = end, True
+            time, sound, variance = end, True, 0.0
             for k in range(bank.members):
                 predict(family, members[k], track.step, work)
-                sound &= is_sound(members[k])
+                attitude = covariance_block(family, members[k], 0)
+                sound &= is_sound(members[k]) and is_positive_definite(attitude)
+                variance = max(variance, members[k].weight * so3.trace(attitude))
             if final:
                 track.filter_time = time
                 if track.phase == ACQUIRING:
@@ -81,8 +89,7 @@ def _catch_up(
                 if tuning.tapes:
                     output.tape_step(track, time, _slot(books.tape, track.tape))
                     track.tape += 1
-                wide = track.phase == TRACKING and tuning.acquires
-                wide = wide and so3.trace(covariance_block(family, members[0], 0)) > _ADRIFT
+                wide = variance > _ADRIFT and track.phase == TRACKING and tuning.acquires
                 if wide or not sound:
                     track.failed_steps += not sound
                     track.request = ADRIFT

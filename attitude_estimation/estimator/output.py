@@ -7,6 +7,7 @@ from attitude_estimation.estimator.ground import with_lasting_errors
 from attitude_estimation.estimator.track import TRACKING
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.bank import identified_noise, leader_index, mixture
+from attitude_estimation.filters.kalman import above_rounding
 from attitude_estimation.filters.state import BIAS, OBSERVATION, STEP, covariance_block
 from attitude_estimation.jit import Record, Records, kernel, record, routine
 from attitude_estimation.rotations import scalar as so3
@@ -62,7 +63,7 @@ def write_row(family: Any, members: Records, track: Record, tuning: Record, row:
     so3.put_quaternion(row.quaternion, 0, q)
     so3.put_vector(row.rate, 0, rate)
     so3.put_vector(row.bias, 0, bias)
-    so3.put_block(row.covariance, 0, 0, covariance)
+    so3.put_block(row.covariance, 0, 0, above_rounding(covariance))
 
 
 @kernel

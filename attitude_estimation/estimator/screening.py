@@ -17,6 +17,7 @@ from attitude_estimation.estimator.events import (
     SUN_REF,
 )
 from attitude_estimation.estimator.ground_state import GRAVITY
+from attitude_estimation.filters.kalman import above_rounding
 from attitude_estimation.filters.state import is_positive_definite
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
@@ -39,7 +40,7 @@ def stated_covariance(sensor: Record, sample: Floats) -> tuple[bool, Matrix]:
         return False, covariance
     usable = is_positive_definite(covariance)
     sensor.bad_covariance += not usable
-    return usable, covariance
+    return usable, above_rounding(covariance)
 
 
 @kernel

@@ -21,6 +21,16 @@ def factor(m: Matrix) -> tuple[Vector, Vector]:
 
 
 @kernel
+def above_rounding(covariance: Matrix) -> Matrix:
+    """The covariance, unless its least variance is lost in the rounding of its largest."""
+    margin = 1e-13 * so3.trace(covariance)
+    _, precision = factor(so3.matrix_add(covariance, so3.diagonal(-margin, -margin, -margin)))
+    if min(precision[0], precision[1], precision[2]) > 0.0:
+        return covariance
+    return so3.matrix_add(covariance, so3.diagonal(margin, margin, margin))
+
+
+@kernel
 def decorrelate(lower: Vector, v: Vector) -> Vector:
     """Solve L x = v."""
     middle = v[1] - lower[0] * v[0]
@@ -77,8 +87,9 @@ def cholesky(P: Floats, root: Floats, states: int, columns: int) -> None:
         for k in range(j):
             pivot -= root[k, j] * root[k, j]
             root[j, k] = 0.0
-        root[j, j] = math.sqrt(max(pivot, 1e-15 * P[j, j]))
-        inverse = 1.0 / root[j, j]
+        least = 1e-15 * abs(P[j, j])
+        root[j, j] = math.sqrt(max(pivot, least))
+        inverse = 1.0 / root[j, j] if pivot > least else 0.0
         for i in range(j + 1, states):
             value = P[j, i]
             for k in range(j):

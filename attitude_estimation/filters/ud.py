@@ -32,9 +32,11 @@ class Ud(NamedTuple):
         return np.asarray(upper * np.diag(factors) @ upper.T)
 
     def store(self, member: Record, covariance: Floats) -> None:
-        root = np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]  # upper triangular
+        n, reversed_root = member.states, np.zeros_like(covariance)
+        kalman.cholesky(covariance[::-1, ::-1], reversed_root, n, n)
+        root = reversed_root.T[::-1, ::-1]  # upper triangular
         pivots = np.diag(root)
-        member.P[: member.states, : member.states] = np.triu(root / pivots, 1) + np.diag(pivots**2)
+        member.P[:n, :n] = np.triu(root / pivots, 1) + np.diag(pivots**2)
 
 
 @kernel
