@@ -102,7 +102,7 @@ def _positions(log: Mapping[str, Stream]) -> Stream | None:
             f"pos is {typical:.4g} m from the Earth's centre, which is inside it. If it is in "
             "kilometres set input.pos.unit=km; on the ground set frame=map."
         )
-    return log["pos"][given & (radius >= _LEAST_RADIUS)]
+    return log["pos"][np.flatnonzero(given & (radius >= _LEAST_RADIUS))]
 
 
 def _fixed_positions(log: Mapping[str, Stream], altitude: float | None) -> Stream | None:

@@ -1,0 +1,108 @@
+"""Control laws that see nothing but the estimate: B-dot, and rate-limited quaternion feedback."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_estimation import environment, rotations
+from attitude_estimation.samples import Floats
+from attitude_estimation.settings import Settings
+from attitude_estimation.simulation.dynamics import limit_dipole, limit_torque
+from attitude_estimation.simulation.schedule import Schedule
+
+_BRAKING_SHARE = 0.5  # of the wheels' torque; the rest is for gyroscopic terms and errors
+_QUICKEST_LOOP = 0.5  # the most that the rate loop's gain times the period may be
+
+
+class Controller:
+    """Commands stay within the actuators' limits, so they are also what acts on the body."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._schedule = Schedule(settings, lambda key: key.startswith("control."))
+        self._take(settings)
+        self._momentum = np.array(settings.spacecraft.wheel_momentum)  # summed from the commands
+        self._torque = np.zeros(3)
+        self._time: int | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """With the scheduled changes so far."""
+        return self._schedule.settings
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._schedule.amend(settings, self._take)
+
+    def step(
+        self,
+        time: int,
+        q: ArrayLike,
+        rate: ArrayLike,
+        field_body: ArrayLike,
+        position: ArrayLike,
+        velocity: ArrayLike,
+    ) -> tuple[Floats, Floats]:
+        """Wheel torque and rod dipole, in body axes, to hold until the next step."""
+        self._schedule.advance(time)
+        settings, control = self.settings, self.settings.control
+        dt = settings.simulation.step
+        if self._time is not None and time > self._time:
+            dt = (time - self._time) * 1e-9
+            self._momentum = self._momentum - self._torque * dt
+        self._time = time
+
+        q, rate = np.asarray(q, dtype=float), np.asarray(rate, dtype=float)
+        torque, dipole = np.zeros((2, 3))
+        if control.mode == "open_loop":
+            torque, dipole = np.array(control.torque), np.array(control.dipole)
+        elif control.mode == "detumble":
+            dipole = self._b_dot(rate, np.asarray(field_body, dtype=float))
+        elif control.mode == "point":
+            torque = self._feedback(q, rate, rotations.normalize(control.target), np.zeros(3), dt)
+        elif control.mode == "earth_pointing" and (normal := _cross(position, velocity)).any():
+            orbit_rate = normal / np.dot(np.asarray(position), np.asarray(position))
+            target = environment.orbital_frame(position, velocity)
+            torque = self._feedback(q, rate, target, orbit_rate, dt)
+        if not math.isfinite(torque.sum() + dipole.sum()):
+            torque, dipole = np.zeros((2, 3))
+        self._torque = limit_torque(settings, torque, self._momentum, dt)
+        return self._torque, limit_dipole(settings, dipole)
+
+    def _take(self, settings: Settings) -> None:
+        self._inertia = environment.inertia_tensor(settings.spacecraft.inertia)
+        self._largest_moment = float(np.linalg.eigvalsh(self._inertia)[-1])
+
+    def _b_dot(self, rate: Floats, field: Floats) -> Floats:
+        """m = -k dB/dt / |B|^2, with the field's change in body axes taken as B x rate."""
+        if not (square := field @ field):
+            return np.zeros(3)
+        dipole = self.settings.control.bdot_gain * _cross(rate, field) / square
+        return _within(dipole, self.settings.spacecraft.max_dipole)
+
+    def _feedback(
+        self, q: Floats, rate: Floats, target: Floats, target_rate: Floats, dt: float
+    ) -> Floats:
+        """Turn about the eigenaxis, no faster than the limit, or than the wheels can stop."""
+        control, most = self.settings.control, self.settings.spacecraft
+        rate_gain = min(2 * control.damping * control.bandwidth, _QUICKEST_LOOP / dt)
+        angle_gain = rate_gain / (2 * control.damping) ** 2
+        to_body = rotations.conjugate(q)
+        error = rotations.to_rotation_vector(rotations.multiply(to_body, target))
+        angle = math.sqrt(error @ error)
+        braking = _BRAKING_SHARE * most.max_torque / self._largest_moment
+        speed = min(angle_gain * angle, control.max_rate, math.sqrt(2 * braking * angle))
+        wanted = rotations.rotate(to_body, target_rate) + error * (speed / angle if angle else 0.0)
+        gyroscopic = _cross(rate, self._inertia @ rate + self._momentum)
+        return _within(rate_gain * self._inertia @ (wanted - rate) + gyroscopic, most.max_torque)
+
+
+def _within(command: Floats, most: float) -> Floats:
+    """Scaled down as a whole, so that it keeps its direction."""
+    largest = np.abs(command).max()
+    return command if largest <= most else command * (most / largest)
+
+
+def _cross(a: ArrayLike, b: ArrayLike) -> Floats:
+    """numpy.cross takes twenty times as long on one pair."""
+    (ax, ay, az), (bx, by, bz) = np.asarray(a).tolist(), np.asarray(b).tolist()
+    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])

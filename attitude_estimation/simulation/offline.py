@@ -1,0 +1,93 @@
+"""A whole run without ROS, with the samples that the live graph would give."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from attitude_estimation import environment
+from attitude_estimation.errors import InputError
+from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
+from attitude_estimation.sensors import Truth, step_of
+from attitude_estimation.settings import Settings
+from attitude_estimation.simulation.course import Course, course_of
+from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
+from attitude_estimation.simulation.schedule import Schedule, scheduled_changes, start_time
+from attitude_estimation.simulation.spacecraft import Spacecraft
+
+_MOST_STEPS = 10_000_000  # about 5 GB at the peak
+
+
+def simulate(
+    settings: Settings, seed: int | None = None, progress: Callable[[float], None] | None = None
+) -> Log:
+    """Truth and sensor samples of a scenario. `progress` hears the share done of a slow run."""
+    if seed is not None:
+        settings = replace(settings, simulation=replace(settings.simulation, seed=int(seed)))
+    times = _steps(settings)
+    craft = Spacecraft(settings)
+    instruments = [Instrument(group, settings) for group in fitted_sensors(settings)]
+    course = course_of(settings, times)
+    attitude, rate, torque, dipole = _move(craft, settings, times, course, progress)
+
+    dipole_before = np.concatenate([np.zeros((1, 3)), dipole[:-1]])
+    truth = Truth(times, attitude, rate, course.position, course.field, dipole_before)
+    log = {"true": Stream(times, attitude), "true_rate": Stream(times, rate)}
+    for instrument in instruments:
+        log |= {group: stream for group, stream in instrument.record(truth).items() if len(stream)}
+    log |= _places(log, settings, truth)
+    if settings.control.mode != "none":
+        log |= {"torque": Stream(times, torque), "dipole": Stream(times, dipole)}
+    return log
+
+
+def _steps(settings: Settings) -> Stamps:
+    simulation, step = settings.simulation, step_of(settings)
+    count = round(simulation.duration * NANOSECONDS) // step + 1
+    if count > _MOST_STEPS:
+        raise InputError(
+            f"simulation.duration / simulation.step is {count:,} steps, and a run is held in "
+            f"memory: the limit is {_MOST_STEPS:,}."
+        )
+    return start_time(settings) + step * np.arange(count)
+
+
+def _move(
+    craft: Spacecraft,
+    settings: Settings,
+    times: Stamps,
+    course: Course,
+    progress: Callable[[float], None] | None,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Attitude, rate, wheel torque and dipole at each step."""
+    modes = {change.value for change in scheduled_changes(settings) if change.key == "control.mode"}
+    if (modes | {settings.control.mode}) - {"none", "open_loop"}:
+        from attitude_estimation.simulation.closed_loop import fly_on_estimate
+
+        return fly_on_estimate(craft, settings, times, progress)
+    torque, dipole = np.zeros((2, len(times), 3))
+    if not craft.is_free:
+        return *craft.guided(times, course.orbital), torque, dipole
+    schedule = Schedule(settings, lambda key: key.startswith("control."))
+    for rows, _ in schedule.stretches(times):
+        if (control := schedule.settings.control).mode == "open_loop":
+            torque[rows], dipole[rows] = control.torque, control.dipole
+    torque[-1] = 0.0  # no step follows
+    flight = craft.fly(torque, dipole, course.position, course.field)
+    return flight.attitude, flight.rate, flight.torque, flight.dipole
+
+
+def _places(log: Log, settings: Settings, truth: Truth) -> Log:
+    """`ref` and `pos` at the magnetometer's pace, through its outages too, else once a second."""
+    if not environment.has_ephemeris(settings):
+        return {}
+    simulation, step = settings.simulation, step_of(settings)
+    period = simulation.magnetometer.period if simulation.magnetometer.enabled else 1.0
+    wanted = np.zeros(len(truth.times), dtype=bool)
+    wanted[:: max(round(period * NANOSECONDS / step), 1)] = True
+    if "mag" in log:
+        wanted[(log["mag"].times - truth.times[0]) // step] = True
+    rows = np.flatnonzero(wanted)
+    places = {"ref": truth.field}
+    places |= {"pos": truth.position} if environment.has_orbit(settings) else {}
+    return {g: Stream(truth.times[rows], values.take(rows, axis=0)) for g, values in places.items()}

@@ -1,0 +1,129 @@
+"""The embedded spacecraft."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_estimation import environment, rotations
+from attitude_estimation.environment.rigid_body import BODY, describe_body
+from attitude_estimation.errors import InputError
+from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.sensors import random_numbers, step_of
+from attitude_estimation.settings import Settings
+from attitude_estimation.simulation import guidance
+from attitude_estimation.simulation.dynamics import Flight, fly, limit_dipole
+from attitude_estimation.simulation.schedule import scheduled_changes, start_time
+
+_READ_AHEAD = 256  # steps of guided motion
+
+
+class Spacecraft:
+    """It obeys the torques if it tumbles or has a controller, and else follows its guidance."""
+
+    def __init__(self, settings: Settings) -> None:
+        simulation = settings.simulation
+        _check(settings)
+        self.is_free = simulation.motion == "tumble" or settings.control.mode != "none"
+        self.time = start_time(settings)
+        self.momentum = np.array(settings.spacecraft.wheel_momentum)
+        self._settings, self._step = settings, step_of(settings)
+        self._random = random_numbers(settings, "spacecraft")
+        self._ephemeris = (
+            environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
+        )
+        self._ahead: list[tuple[Floats, Floats]] = []
+
+        drawn_attitude, direction = self._random.standard_normal(4), self._random.standard_normal(3)
+        drawn_rate = rotations.normalize(direction) * simulation.random_rate * self._random.random()
+        self._first = rotations.normalize(
+            drawn_attitude if simulation.random_attitude else simulation.attitude
+        )
+        self._first_rate = drawn_rate if simulation.random_rate else np.array(simulation.rate)
+        self._state: tuple[Floats, Floats] | None = None
+        if self.is_free:
+            self._bodies = np.zeros(1, BODY)
+            describe_body(self._bodies[0], self.inertia, settings)
+
+    @property
+    def inertia(self) -> Floats:
+        if true := self._settings.simulation.inertia:
+            return environment.inertia_tensor(true, "simulation.inertia")
+        return environment.inertia_tensor(self._settings.spacecraft.inertia)
+
+    @property
+    def q(self) -> Floats:
+        return self._now()[0]
+
+    @property
+    def rate(self) -> Floats:
+        return self._now()[1]
+
+    def advance(self, torque: ArrayLike, dipole: ArrayLike) -> None:
+        """One step under commands in body axes. A command that is not finite counts as zero."""
+        if not self.is_free:
+            if not self._ahead:
+                times = self.time + self._step * np.arange(_READ_AHEAD, 0, -1)
+                self._ahead = list(zip(*self.guided(times), strict=True))
+            self._state = self._ahead.pop()
+            self.time += self._step
+            return
+        commands, places = np.empty((2, 2, 3)), np.zeros((3, 2, 3))
+        commands[0], commands[1] = torque, dipole
+        commands[~np.isfinite(commands)] = 0.0
+        if self._ephemeris:
+            places[:, 0] = self._ephemeris.at(self.time)
+            places[:, 1] = self._ephemeris.at(self.time + self._step)
+        self.fly(commands[0], commands[1], places[0], places[2])
+
+    def fly(self, torque: Floats, dipole: Floats, position: Floats, field: Floats) -> Flight:
+        """Free motion through a block, whose first row is now."""
+        settings, count, dt = self._settings, len(torque), self._step * 1e-9
+        rate, momentum, disturbance = np.zeros((3, count, 3))
+        attitude = np.empty((count, 4))
+        attitude[0], rate[0], momentum[0] = self.q, self.rate, self.momentum
+        if density := settings.simulation.torque_noise:
+            disturbance[:-1] = self._random.normal(0, density / math.sqrt(dt), (count - 1, 3))
+        dipole = limit_dipole(settings, dipole)
+        flight = Flight(attitude, rate, momentum, torque, dipole, disturbance, position, field)
+        most = settings.spacecraft
+        fly(self._bodies, flight, dt, most.max_torque, most.max_momentum)
+        self._state, self.momentum = (attitude[-1].copy(), rate[-1].copy()), momentum[-1].copy()
+        self.time += (count - 1) * self._step
+        return flight
+
+    def guided(
+        self, times: Stamps, orbital: tuple[Floats, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
+        """Attitude and rate of the guidance; `orbital` is the orbital frame's, if at hand."""
+        simulation = self._settings.simulation
+        if simulation.motion == "earth_pointing":
+            assert self._ephemeris
+            orbital = orbital or guidance.orbital_motion(self._ephemeris, times)
+            return guidance.offset_from(orbital, self._first)
+        if simulation.motion == "slews":
+            seconds = (times - start_time(self._settings)) * 1e-9
+            return guidance.slews(simulation.slew, self._first, seconds)
+        return np.tile(self._first, (len(times), 1)), np.zeros((len(times), 3))
+
+    def _now(self) -> tuple[Floats, Floats]:
+        if self._state is None:
+            attitude, rate = self.guided(np.array([self.time]))
+            tumbles = self._settings.simulation.motion == "tumble"
+            self._state = attitude[0], self._first_rate if tumbles else rate[0]
+        return self._state
+
+
+def _check(settings: Settings) -> None:
+    simulation = settings.simulation
+    modes = [change.value for change in scheduled_changes(settings) if change.key == "control.mode"]
+    modes += [settings.control.mode]
+    if "earth_pointing" in (simulation.motion, *modes) and not environment.has_orbit(settings):
+        raise InputError(
+            "earth_pointing needs frame: eci and an orbit: set orbit.tle, or orbit.altitude and "
+            "orbit.inclination."
+        )
+    if "detumble" in modes and not environment.has_ephemeris(settings):
+        raise InputError("control.mode: detumble needs a field: set an orbit, or field.constant.")
+    if simulation.start <= 1e8 < simulation.start + simulation.duration:
+        raise InputError("A run must not pass 1e8 s, where stamps turn into Unix times.")
