@@ -12,7 +12,7 @@ from attitude_estimation.ros import flow, topics
 from attitude_estimation.ros.compiler import Compilation
 from attitude_estimation.ros.diagnostics import clocks_apart
 from attitude_estimation.ros.estimate_outputs import EstimateOutputs
-from attitude_estimation.ros.graph import SENSOR_NODES
+from attitude_estimation.ros.graph import SENSOR_NODES, estimator_schedule
 from attitude_estimation.ros.node import AttitudeNode, Diagnosis
 from attitude_estimation.ros.wire import (
     ZERO_COVARIANCE,
@@ -52,7 +52,7 @@ class EstimatorNode(AttitudeNode):
         self._last_stamp = self._gyro_stamp = self._gyro_due = _NEVER
         self._counts: dict[str, int] = {}
 
-        planned = [override(settings, {"filter": f}) for f in settings.ros.switch_filters]
+        planned = [override(settings, {k: value}) for _, k, value in estimator_schedule(settings)]
         for upcoming in planned:
             Estimator(upcoming)  # refuses now what could not be switched to later
         self._compiled: set[str] = set()

@@ -51,10 +51,10 @@ SENSOR_NODES = {
 
 def estimation_nodes(settings: Settings) -> list[NodeSpec]:
     """The nodes that turn sensor topics, real or simulated, into an estimate."""
-    from attitude_estimation.environment import has_orbit
+    from attitude_estimation.environment import has_ephemeris
 
     wanted = {
-        "orbit": has_orbit(settings),
+        "orbit": has_ephemeris(settings),
         "calibrator": settings.magnetometer.calibration != "none",
         "estimator": True,
     }
@@ -65,10 +65,24 @@ def simulation_nodes(settings: Settings, simulator: str = "embedded") -> list[No
     """The whole graph of a scenario. The simulator comes first."""
     from attitude_estimation.simulation import fitted_sensors
 
+    fitted = fitted_sensors(settings)
     return [
         NODES[SIMULATORS[simulator]],
-        *(NODES[SENSOR_NODES[group]] for group in fitted_sensors(settings)),
+        *(NODES[name] for group, name in SENSOR_NODES.items() if group in fitted),
         *estimation_nodes(settings),
         *([NODES["controller"]] if settings.control.mode != "none" else []),
         *([NODES["recorder"]] if settings.ros.record else []),
+    ]
+
+
+def estimator_schedule(settings: Settings) -> list[tuple[int, str, Any]]:
+    """The scheduled changes that are the estimator's: stamp, key and value."""
+    if not settings.simulation.schedule:
+        return []
+    from attitude_estimation.simulation import scheduled_changes
+
+    return [
+        (stamp, key, value)
+        for stamp, key, value in scheduled_changes(settings)
+        if not key.startswith(("simulation.", "control."))  # sensors and controller keep their own
     ]

@@ -20,6 +20,7 @@ class Interruption:
 
     def __init__(self) -> None:
         self.count = 0
+        self.signal = 0  # the number of the last one
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "Interruption":
@@ -34,8 +35,8 @@ class Interruption:
     def __call__(self) -> bool:
         return self.count > 0
 
-    def _note(self, *_: Any) -> None:
-        self.count += 1
+    def _note(self, number: int, _: Any) -> None:
+        self.count, self.signal = self.count + 1, number
 
 
 class Host:

@@ -27,7 +27,7 @@ def is_within(key: str, sections: Iterable[str]) -> bool:
 
 def initial_settings(node: Node, base: Settings | None) -> Settings:
     """`base` or the parameter `config`, changed by the other parameters the node was given."""
-    given = changes(list(node.get_parameters_by_prefix("").values()))
+    given = changes(node.get_parameters(list(node.get_parameters_by_prefix(""))))
     for key in given:
         node.undeclare_parameter(key)
     config = str(given.pop(CONFIG, ""))
@@ -40,7 +40,7 @@ def initial_settings(node: Node, base: Settings | None) -> Settings:
 def declare(node: Node, settings: Settings, fixed: Sequence[str], live: Sequence[str]) -> None:
     """Declare the settings of some sections. Where both lists cover a key, it is fixed."""
     known = specs(Settings)
-    declarations = [
+    declarations: list[Any] = [
         (key, _to_ros(value), _describe(known[key], is_within(key, fixed)))
         for key, value in flatten(settings).items()
         if is_within(key, (*fixed, *live))

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from rcl_interfaces.srv import SetParameters
@@ -14,7 +14,6 @@ from attitude_estimation.ros import flow, graph, topics, wire
 from attitude_estimation.ros.node import AttitudeNode, Diagnosis
 from attitude_estimation.ros.parameters import as_parameters
 from attitude_estimation.samples import NANOSECONDS, Floats
-from attitude_estimation.settings import Settings
 
 _TICK = 0.004  # s
 _CATCH_UP = 0.25  # s: a longer delay is not made up for by hurrying
@@ -25,7 +24,7 @@ class SimulatorNode(AttitudeNode):
 
     FIXED: ClassVar[tuple[str, ...]] = (
         *("epoch", "orbit", "spacecraft", "simulation.step", "simulation.duration"),
-        *("simulation.seed", "ros.patience", "ros.switch_times", "ros.switch_filters"),
+        *("simulation.seed", "ros.patience", "simulation.schedule"),
     )
     LIVE = ("ros.speed",)
 
@@ -42,7 +41,7 @@ class SimulatorNode(AttitudeNode):
         self.start = self.time = simulation.start_time(settings)  # ns
         self._step = round(settings.simulation.step * NANOSECONDS)
         self._end = self.start + round(settings.simulation.duration * NANOSECONDS)
-        self._switches = _planned_switches(settings, self.start)
+        self._changes = graph.estimator_schedule(settings)
         self._torque, self._dipole = np.zeros(3), np.zeros(3)
         self._due = 0.0  # of the next step, by the wall clock
         # Steps under way at once. Between processes one sensor can overtake another by as many,
@@ -65,6 +64,10 @@ class SimulatorNode(AttitudeNode):
     def elapsed(self) -> float:
         """Simulated seconds."""
         return (self.time - self.start) / NANOSECONDS
+
+    @property
+    def has_started(self) -> bool:
+        return self._truth.count > 0
 
     @property
     def waiting_for(self) -> str:
@@ -98,17 +101,23 @@ class SimulatorNode(AttitudeNode):
     def _play(self) -> Iterator[None]:
         """The whole run. It yields to the executor wherever it has to wait."""
         if self._leader:
-            yield from self._leader.meet()
+            for _ in self._leader.meet():
+                if self.count_publishers(self._truth.name) > 1:
+                    raise InputError(
+                        f"Another simulation publishes {self._truth.name}. Stop it, or use another"
+                        " ROS_DOMAIN_ID or namespace."
+                    )
+                yield
         yield from self._drain(flow.RUN)
         burst = 0
         while self.time + self._step <= self._end:
             self._publish_truth()
             burst = burst or self._burst_length()
             burst -= 1
-            if not burst or self._switch_is_due():
+            if not burst or self._change_is_due():
                 yield from self._drain(flow.RUN)
-            while self._switch_is_due():
-                yield from self._switch_filter(self._switches.pop(0)[1])
+            while self._change_is_due():
+                yield from self._set_estimator(*self._changes.pop(0)[1:])
             yield from self._keep_pace()
             self._state = self.advance(self._torque, self._dipole)
             self.time += self._step
@@ -141,23 +150,23 @@ class SimulatorNode(AttitudeNode):
                 return
             yield
 
-    def _switch_is_due(self) -> bool:
-        return bool(self._switches) and self._switches[0][0] <= self.time
+    def _change_is_due(self) -> bool:
+        return bool(self._changes) and self._changes[0][0] <= self.time
 
-    def _switch_filter(self, name: str) -> Iterator[None]:
+    def _set_estimator(self, key: str, value: Any) -> Iterator[None]:
         request = SetParameters.Request()
-        request.parameters = [p.to_parameter_msg() for p in as_parameters({"filter": name})]
+        request.parameters = [p.to_parameter_msg() for p in as_parameters({key: value})]
         deadline = time.monotonic() + self.settings.ros.patience
         reply = None
         while not (reply and reply.done()):
             if time.monotonic() > deadline:
-                raise InputError(f"The estimator did not answer the request for {name}.")
+                raise InputError(f"The estimator did not answer the request to set {key}.")
             if reply is None and self._estimator.service_is_ready():
                 reply = self._estimator.call_async(request)
             yield
         result = reply.result().results[0]
         if not result.successful:
-            raise InputError(f"ros.switch_filters: the estimator refused {name}: {result.reason}")
+            raise InputError(f"simulation.schedule: the estimator refused {key}: {result.reason}")
 
     def _publish_truth(self) -> None:
         q, rate = self._state
@@ -175,13 +184,3 @@ class SimulatorNode(AttitudeNode):
 def _command(numbers: wire.Numbers) -> Floats:
     """An actuator rests when its command is not a number."""
     return np.array(numbers) if math.isfinite(sum(numbers)) else np.zeros(3)
-
-
-def _planned_switches(settings: Settings, start: int) -> list[tuple[int, str]]:
-    times, filters = settings.ros.switch_times, settings.ros.switch_filters
-    if len(times) != len(filters):
-        raise InputError(
-            f"ros.switch_times has {len(times)} entries, but ros.switch_filters {len(filters)}."
-        )
-    stamps = [start + round(seconds * NANOSECONDS) for seconds in times]
-    return sorted(zip(stamps, filters, strict=True))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from attitude_estimation.settings.estimation import FILTERS
 from attitude_estimation.settings.schema import setting
 
 
@@ -30,9 +29,3 @@ class Ros:
         120.0, "A simulation ends if a node is silent for this long.", unit="s", minimum=1
     )
     record: str = setting("", "Folder for a bag of the simulation; none if empty.")
-    switch_times: tuple[float, ...] = setting(
-        (), "When the simulation sets the estimator's filter, from its start.", unit="s", minimum=0
-    )
-    switch_filters: tuple[str, ...] = setting(
-        (), "The filter for each of those times.", choices=FILTERS
-    )
