@@ -88,8 +88,8 @@ class GyroNode(SensorNode):
 
     def _observe(self, time: int, q: Floats, rate: Floats) -> None:
         if self._accelerometer:
-            for _, self._force, _ in self._accelerometer.observe(time, q, rate, self._dipole):
-                pass
+            for _, force, _ in self._accelerometer.observe(time, q, rate, self._dipole):
+                self._force = force
         super()._observe(time, q, rate)
         self._bias.send(time, *self._sensor.bias)
 
