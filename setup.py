@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 NAME = "attitude_estimation"
 NODES = [
     *("spacecraft", "gazebo", "orbit", "gyro", "magnetometer", "star_tracker", "sun_sensor"),
-    *("calibrator", "estimator", "controller", "recorder"),
+    *("calibrator", "estimator", "controller", "recorder", "view"),
 ]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import rclpy
-from rclpy.context import Context
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64
 
@@ -18,13 +18,19 @@ from attitude_estimation.samples import Floats
 
 _PROBE_RATE = 1e-9  # rad/s: far above rounding, far below any gyro's noise
 _RETRY = 0.25  # s
+_SETTLE = 0.5  # s for a command to cross the bridge, where its very step matters
 
 
 class GazeboLink:
     """Blocking calls to a paused world. It spins a node of its own, so a callback may use it."""
 
     def __init__(
-        self, inertia: Floats, pace: Pace, namespace: str, context: Context, patience: float
+        self,
+        owner: Node,
+        inertia: Floats,
+        pace: Pace,
+        patience: float,
+        stopping: Callable[[], bool],
     ) -> None:
         try:
             from ros_gz_interfaces.msg import Entity, EntityWrench
@@ -37,19 +43,20 @@ class GazeboLink:
         self.rate_body = np.zeros(3)
         self._q_eci_origin = np.array(rotations.IDENTITY)  # of the IMU's orientation
         self._inertia, self._pace, self._patience = inertia, pace, patience
+        self._stopping = stopping
         self._requested_ns, self._reached_ns = 0, -1  # Gazebo's own clock
         self._wheel_torque = np.zeros(3)
         self._pending_impulse = np.zeros(3)
 
         self._node = rclpy.create_node(
             "gazebo_link",
-            namespace=namespace,
-            context=context,
+            namespace=owner.get_namespace(),
+            context=owner.context,
             use_global_arguments=False,
             start_parameter_services=False,
             enable_rosout=False,
         )
-        self._executor = SingleThreadedExecutor(context=context)
+        self._executor = SingleThreadedExecutor(context=owner.context)
         self._executor.add_node(self._node)
         self._node.create_subscription(Imu, IMU, self._on_imu, 10)
         self._wheels = [self._node.create_publisher(Float64, name, 10) for name in WHEELS]
@@ -59,8 +66,8 @@ class GazeboLink:
         self._request = ControlWorld.Request()
         self._request.world_control.pause = True
 
-    def start(self, q_eci_body: Floats, rate_body: Floats) -> None:
-        """Wait until every channel works, and arrange for the next stride to give the first rate.
+    def connect(self, q_eci_body: Floats) -> None:
+        """Wait until every channel works. The body is at rest, at the attitude given.
 
         Gazebo Transport drops what is sent before its peers have met, and does not tell when they
         have. So each channel is tried, at rest and with tiny torques, until the IMU shows it.
@@ -90,7 +97,27 @@ class GazeboLink:
             lambda momentum: all(momentum < 0),
         )
         self._send_wheel_torque(np.zeros(3))
+
+    def spin_up(self, wheel_momentum: Floats) -> None:
+        """Give the wheels their momentum in one step, in which the body is held still."""
+        if not wheel_momentum.any():
+            return
+        self._send_wheel_torque(-wheel_momentum / (self._pace.step_ns / 1e9))
+        self._send_impulse(wheel_momentum)
+        time.sleep(_SETTLE)
+        self._ask(1)
+        time.sleep(_SETTLE)
+        self._send_wheel_torque(np.zeros(3))
+        time.sleep(_SETTLE)
+        self._ask(self._pace.steps - 1)
+        self._require(self._caught_up, "Gazebo's IMU fell silent")
+        if np.linalg.norm(self._inertia @ self.rate_body) > 1e-4 + 1e-3 * max(abs(wheel_momentum)):
+            raise InputError("Gazebo was too slow to take spacecraft.wheel_momentum. Try again.")
+
+    def kick(self, rate_body: Floats) -> None:
+        """Have the next stride start at this rate."""
         self._pending_impulse = self._inertia @ (rate_body - self.rate_body)
+        self.rate_body = rate_body
 
     def stride(self, wheel_torque_body: Floats, outside_torque_body: Floats) -> None:
         """Advance by one stride. Both torques are those on the body, in N m."""
@@ -101,7 +128,7 @@ class GazeboLink:
         if impulse.any():
             self._send_impulse(impulse)
         if self._pending_impulse.any():
-            time.sleep(_RETRY)  # the request to step must not overtake the first rate
+            time.sleep(_SETTLE)  # the request to step must not overtake the first rate
             self._pending_impulse = np.zeros(3)
         self._ask(self._pace.steps)
         # The reply comes before the steps are taken.
@@ -159,8 +186,8 @@ class GazeboLink:
     def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
         while not condition():
-            if not self._node.context.ok():
-                raise ExternalShutdownException
+            if self._stopping():
+                raise InputError("Stopped while waiting for Gazebo.")
             if time.monotonic() > deadline:
                 return False
             self._executor.spin_once(timeout_sec=0.05)

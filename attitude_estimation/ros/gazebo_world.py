@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_estimation import rotations
+from attitude_estimation import environment, rotations, simulation
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import share_directory
+from attitude_estimation.ros.graph import SENSOR_NODES
 from attitude_estimation.samples import Floats
+from attitude_estimation.sensors import step_of
+from attitude_estimation.settings import Settings
 
 MODEL = "spacecraft"
 GAZEBO_CONTROL = "/world/orbit/control"
@@ -23,6 +26,7 @@ _MILLISECOND = 1_000_000
 _LONGEST_STRIDE_MS = 100
 _LONGEST_STEP_MS = 5  # semi-implicit Euler: a tumble's error grows in proportion to the step
 _EARTH_RADIUS = 6.378e6  # m
+_LAMP = np.array([0.6, 0.0, 0.8])  # where the light comes from on the ground
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,25 @@ class Scene:
     sun_eci: Floats  # unit vector
     orbit: tuple[Floats, Floats] | None = None  # position in m and velocity in m/s
     mountings: dict[str, Floats] = field(default_factory=dict)  # q_body_sensor; each looks along z
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Scene":
+        craft, orbit = simulation.Spacecraft(settings), None
+        if environment.has_orbit(settings):
+            orbit = environment.Ephemeris(settings).at(craft.time)[:2]
+        sun = _LAMP
+        if settings.frame == "eci":
+            sun = environment.sun_direction(np.array([craft.time]), settings)[0]
+        fitted = simulation.fitted_sensors(settings)
+        optical = [SENSOR_NODES[group] for group in fitted if group.startswith(("star", "sun"))]
+        mountings = {name: np.array(getattr(settings, name).mounting) for name in optical}
+        return cls(inertia_of(settings), craft.q, step_of(settings), sun, orbit, mountings)
+
+
+def inertia_of(settings: Settings) -> Floats:
+    """The true inertia. A guided spacecraft moves alike with any, and needs none to be given."""
+    craft = simulation.Spacecraft(settings)
+    return craft.inertia if craft.is_free else 10.0 * np.eye(3)
 
 
 def world_sdf(scene: Scene, release: Release, gui: bool = False) -> str:

@@ -34,6 +34,7 @@ NODES = {
         NodeSpec("calibrator", "calibrator_node", "calibrator:CalibratorNode"),
         NodeSpec("estimator", "estimator_node", "estimator:EstimatorNode"),
         NodeSpec("controller", "controller_node", "controller:ControllerNode"),
+        NodeSpec("view", "view_node", "view:ViewNode"),
         NodeSpec("recorder", "recorder_node", "recorder:RecorderNode"),
     )
 }
