@@ -1,5 +1,5 @@
 # Slews in a polar orbit, with an imperfect gyro, a badly calibrated magnetometer, and a star
-# tracker that drops out for two minutes.
+# tracker that drops out for two minutes. The filter is switched while it all runs.
 format: 1
 orbit:
   altitude: 500.0e3
@@ -36,5 +36,8 @@ simulation:
     period: 1
     latency: 0.2
   schedule:
+    - 200 filter=ukf
+    - 400 filter=mmae
     - 480 simulation.star_tracker.fault=dropout
     - 600 simulation.star_tracker.fault=none
+    - 780 filter=ekf
