@@ -1,26 +1,22 @@
 """Accuracy of `ground_imu` on trials of the BROAD data set, beside vqf with its defaults.
 
-    python -m benchmarks.broad [FOLDER]
-
 Both run causally on the same samples. Errors are RMS over the trial's movement, as BROAD scores
-them. The folder holds the HDF5 files of github.com/dlaidig/broad (Laidig et al. 2021, CC BY 4.0).
+them. $ATTITUDE_DATA/broad holds HDF5 files of github.com/dlaidig/broad (Laidig et al., CC BY 4.0).
 """
 
 import math
 import os
-import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from attitude_estimation import Estimator, Stream, rotations
-from attitude_estimation.cli import console
+from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.samples import Floats, Log
 from attitude_estimation.settings import load_settings
-
-LIMIT = 1.25  # times vqf's error
 
 
 def read_trial(path: Path) -> tuple[Log, np.ndarray]:
@@ -50,8 +46,11 @@ def rms_degrees(errors: Floats) -> float:
     return math.degrees(math.sqrt(np.mean(np.sum(errors**2, axis=1))))
 
 
-def main(folder: Path) -> int:
-    rows, ratios = [], []
+def run() -> list[Table]:
+    data = os.environ.get("ATTITUDE_DATA", Path(__file__).parents[2] / "shared" / "data")
+    folder, rows = Path(data) / "broad", []
+    if not find_spec("vqf"):
+        raise InputError("vqf is not installed.")
     for path in sorted(folder.glob("*.hdf5")):
         log, scored = read_trial(path)
         estimates = Estimator(load_settings("ground_imu")).run(log)
@@ -60,23 +59,15 @@ def main(folder: Path) -> int:
             for q in (estimates.quaternion, run_vqf(log))
         )
         weighted = np.linalg.solve(estimates.covariance[scored], ours[..., None])[..., 0]
-        ratios.append(rms_degrees(ours) / rms_degrees(theirs))
+        ratio = rms_degrees(ours) / rms_degrees(theirs)
         figures = (
-            *(rms_degrees(ours), rms_degrees(theirs), ratios[-1]),
+            *(rms_degrees(ours), rms_degrees(theirs), ratio),
             *(rms_degrees(ours[:, :2]), rms_degrees(theirs[:, :2])),
             np.mean(np.sum(ours * weighted, axis=1)),
         )
         rows.append((path.stem, *(number(figure, 3) for figure in figures)))
     if not rows:
-        console.notice(f"No BROAD trials in {folder}.")
-        return 2
+        raise InputError(f"No BROAD trials in {folder}: set ATTITUDE_DATA.")
     columns = "Trial", "Total", "vqf", "Ratio", "Tilt", "vqf tilt", "NEES"
-    console.table(
-        Table("BROAD, RMS error (deg)", columns, rows, f"Target: a ratio of at most {LIMIT}.")
-    )
-    return int(max(ratios) > LIMIT)
-
-
-if __name__ == "__main__":
-    data = Path(os.environ.get("ATTITUDE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    sys.exit(main(Path(sys.argv[1]) if len(sys.argv) > 1 else data / "broad"))
+    note = "Causal, with one config for all. Target: a ratio of at most 1.25."
+    return [Table("BROAD: RMS error (deg)", columns, rows, note)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import signal
+from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Stream
@@ -14,8 +15,6 @@ def wander(rng, seconds, frequency, columns=3):
     coarse = np.arange(-20, seconds[-1] * frequency * 8 + 20)
     lowpass = signal.butter(4, 0.25, output="sos")
     values = signal.sosfiltfilt(lowpass, rng.normal(size=(len(coarse), columns)), axis=0)
-    from scipy.interpolate import CubicSpline
-
     return CubicSpline(coarse / (frequency * 8), values / values.std(), axis=0)(seconds)
 
 

@@ -102,7 +102,7 @@ def _after_new_offset(track: Record, tuning: Record, horizontal: float, vertical
 def _is_disturbed(
     track: Record, tuning: Record, horizontal: float, vertical: float, dt: float
 ) -> bool:
-    """Update how far the field is from the learnt one. Noise averages out of that; the rest lasts."""
+    """Update how far the field lies from the learnt one, once its noise has averaged out."""
     compass, learnt = track.ground.compass, track.ground.compass.learnt
     share = 1.0 if compass.age == 0.0 else min(dt / _SMOOTHING, 1.0)
     compass.age += dt

@@ -11,6 +11,7 @@ from attitude_estimation import environment
 from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.estimator.core import Core, Snapshot, check
 from attitude_estimation.estimator.events import KINDS, NEVER, SUN, SUN_REF
+from attitude_estimation.estimator.ground import lasting_covariance
 from attitude_estimation.estimator.health import Health, examine
 from attitude_estimation.estimator.ledger import Ledger, Pages
 from attitude_estimation.estimator.results import Estimate, Estimates, Status
@@ -225,6 +226,10 @@ class TapingEstimator(Estimator):
     def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Records]:
         pages = self._digest(log, last=True)
         return pages.estimates(), pages.tape
+
+    def lasting_covariance(self, rates: Floats) -> Floats:
+        """What its rows hold beyond the filter's own covariance, at rates about reference axes."""
+        return lasting_covariance(self._core.track, self._core.setup.tunings[0], rates)
 
 
 def _sun_directions(steps: ArrayLike, settings: Settings) -> Floats:

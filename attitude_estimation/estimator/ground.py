@@ -7,6 +7,8 @@ that average at each tick. How much the average moves says how far to trust it.
 
 import math
 
+import numpy as np
+
 from attitude_estimation.estimator import rest
 from attitude_estimation.estimator.events import MAG, NEVER
 from attitude_estimation.estimator.ground_state import GRAVITY, TICK
@@ -15,6 +17,7 @@ from attitude_estimation.filters import gyro_model
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
+from attitude_estimation.samples import Floats
 
 START = 1.0  # s in which the attitude is simply that of the averages
 
@@ -148,7 +151,7 @@ def _average(vertical: Record, period: float, force: Vector, dt: float) -> None:
 
 @kernel
 def _note_unrest(vertical: Record, period: float, force: Vector, dt: float) -> None:
-    """How much the average moves. Its ripple counts for little, since the filter smooths that too."""
+    """How much the average moves. Ripple counts for little, since the filter smooths it too."""
     average = so3.vector_at(vertical.average, 0)
     share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
     settled = _toward(so3.vector_at(vertical.settled, 0), average, share)
@@ -256,3 +259,12 @@ def with_lasting_errors(track: Record, tuning: Record, rate: Vector, covariance:
     tilt, late = tuning.ground.tilt_variance, so3.scale(tuning.ground.delay_sigma, rate)
     lasting = so3.diagonal(tilt, tilt, ground.compass.north_variance)
     return so3.matrix_add(covariance, so3.matrix_add(lasting, so3.outer(late, late)))
+
+
+def lasting_covariance(track: Record, tuning: Record, rates: Floats) -> Floats:
+    """The same for many rates at once, for the smoother."""
+    if not track.ground.active or track.last_fix != NEVER:
+        return np.zeros((3, 3))
+    tilt, late = tuning.ground.tilt_variance, tuning.ground.delay_sigma * rates
+    lasting = np.diag([tilt, tilt, track.ground.compass.north_variance])
+    return np.asarray(lasting + late[:, :, None] * late[:, None, :])

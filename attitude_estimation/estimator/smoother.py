@@ -38,7 +38,8 @@ def smooth(log: Mapping[str, Stream], settings: Settings) -> Estimates:
     settings = override(
         settings, {"filter": "ekf", "gyro.calibrate": states, "spacecraft.inertia": []}
     )
-    filtered, tape = TapingEstimator(settings, details=True).run_and_tape(log)
+    estimator = TapingEstimator(settings, details=True)
+    filtered, tape = estimator.run_and_tape(log)
     result = replace(filtered, innovations={})
 
     # Nothing carries across a fresh acquisition or a jump back in time.
@@ -49,6 +50,10 @@ def smooth(log: Mapping[str, Stream], settings: Settings) -> Estimates:
                 times = result.times[rows]
                 within = (times >= stretch["time"][0]) & (times <= stretch["time"][-1])
                 _smooth_stretch(stretch, settings, result, rows.start + np.flatnonzero(within))
+    if settings.frame == "map":
+        rows_done = result.status != Status.ACQUIRING
+        rates = rotations.rotate(result.quaternion[rows_done], result.rate[rows_done])
+        result.covariance[rows_done] += estimator.lasting_covariance(rates)
     return result
 
 

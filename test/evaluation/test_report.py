@@ -75,3 +75,15 @@ def test_markup_and_escape_codes_stay_text_in_the_terminal(capsys):
     shown = capsys.readouterr().out
     assert shown.count(MARKUP) == 6
     assert "\x1b" not in shown
+
+
+def test_a_logarithmic_axis_has_plain_numbers():
+    with plots.canvas(2, 1, "", True) as figure:
+        for axes, values in zip(figure.axes, ([0.01, 100], [2, 5]), strict=True):
+            axes.semilogy(values)
+        plots.to_png(figure)
+        wide, narrow = (
+            [t.get_text() for t in a.get_yticklabels(which="both")] for a in figure.axes
+        )
+    assert "0.1" in wide
+    assert "3" in narrow

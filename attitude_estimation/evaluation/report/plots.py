@@ -104,6 +104,21 @@ def canvas(rows: int, columns: int, x_label: str, share_x: bool) -> Iterator[Any
         yield figure
 
 
+def _plain_log_ticks(axes: Any) -> None:
+    """Matplotlib labels these in its markup, which is switched off here."""
+    from matplotlib import ticker
+
+    class Plain(ticker.LogFormatterSciNotation):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return f"{x:g}" if super().__call__(x, pos) else ""
+
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        if isinstance(axis.get_minor_formatter(), ticker.LogFormatterMathtext):
+            axis.set_minor_formatter(Plain(labelOnlyBase=False))
+
+
 def to_png(figure: Any) -> bytes:
     """The figure, with one legend above it, as an image of at most 256 colours."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -111,6 +126,7 @@ def to_png(figure: Any) -> bytes:
 
     handles: dict[str, Any] = {}
     for axes in figure.axes:
+        _plain_log_ticks(axes)
         if axes.get_legend() is None:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
                 handles.setdefault(content.printable(label)[:60], handle)
@@ -120,7 +136,7 @@ def to_png(figure: Any) -> bytes:
         share = (0.1 + 0.2 * -(-len(handles) // columns)) / figure.get_figheight()
         figure.get_layout_engine().set(rect=(0, 0, 1, 1 - min(share, 0.4)))
         for sample in legend.get_lines():
-            sample.set_linewidth(2)
+            sample.set(linewidth=2, markersize=max(sample.get_markersize(), 6))
     surface = FigureCanvasAgg(figure)
     surface.draw()
     image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
