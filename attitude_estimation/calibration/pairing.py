@@ -28,8 +28,10 @@ class _Side:
     def __init__(self, width: int) -> None:
         self.times = np.empty(0, np.int64)
         self.values = np.empty((0, width))
+        self.is_silent = False  # it kept a reading waiting in vain, and has sent nothing since
 
     def add(self, times: Stamps, values: Floats) -> None:
+        self.is_silent &= not len(times)
         finite = np.isfinite(values).all(axis=1)
         times = np.concatenate([self.times, times[finite]])
         values = np.concatenate([self.values, values[finite]])
@@ -38,10 +40,10 @@ class _Side:
             values = values[first]
         self.times, self.values = times, values
 
-    def next_due(self) -> int | None:
+    def next_due(self) -> int:
         """The earliest stamp that the next sample is expected to have."""
         if len(self.times) < 2:
-            return int(self.times[0]) + 1 if len(self.times) else None
+            return int(self.times[0]) + 1 if len(self.times) else -(1 << 62)
         return int(self.times[-1]) + int(self.times[-1] - self.times[-2]) * 9 // 10
 
     def forget_before(self, time: int) -> None:
@@ -61,7 +63,6 @@ class Pairing:
         self.settings = settings
         self._field, self._dipole = _Side(1), _Side(3)
         self._waiting: Stream | None = None
-        self._first: int | None = None
 
     @property
     def waiting(self) -> int:
@@ -92,21 +93,16 @@ class Pairing:
         return paired
 
     def _ready(self, times: Stamps) -> int:
-        if self._first is None:
-            self._first = int(times[0])
         patience = int(self.settings.timing.window * NANOSECONDS / 2)
         needed = [] if self.settings.calibrator.field_strength else [(self._field, 0)]
         needed += [(self._dipole, 1)] if any(self.settings.magnetometer.dipole_coupling) else []
-        ready, newest = len(times), int(times[-1])
+        ready = len(times)
         for side, lead in needed:
-            due = side.next_due()
-            lacking = times >= (self._first if due is None else due) + lead
+            lacking = times >= side.next_due() + lead
             first = int(np.argmax(lacking))
-            # A stream that has already missed an earlier reading is silent, not merely behind.
-            overdue = newest - (self._first if due is None else due)
-            span = 0 if len(side.times) < 2 else int(side.times[-1] - side.times[-2])
-            if lacking[first] and newest - times[first] <= patience and overdue <= patience + span:
-                ready = min(ready, first)
+            if lacking[first] and not side.is_silent:
+                side.is_silent = bool(times[-1] - times[first] > patience)
+                ready = ready if side.is_silent else min(ready, first)
         return ready if len(times) - ready < _KEPT else len(times)
 
     def _without_rods(self, readings: Stream) -> Floats:

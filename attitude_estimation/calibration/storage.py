@@ -11,7 +11,7 @@ from attitude_estimation.calibration.result import GAIN_RANGE, Calibration, Leve
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import write_text
 from attitude_estimation.settings import Settings, flatten, load_settings, override, specs
-from attitude_estimation.settings.loading import FORMAT
+from attitude_estimation.settings.calibrator import Saved
 
 # What belongs to the sensor as installed, and so travels with its b and D.
 _INSTALLATION = ("magnetometer.dipole_coupling", "magnetometer.mounting")
@@ -31,6 +31,7 @@ def save(path: Path, calibration: Calibration, settings: Settings) -> None:
         if values[key] != known[key].default
     }
     saved = {
+        "format": Saved.format,  # not at the top, where a node would take it for a parameter
         "level": calibration.level.label,
         "bias": calibration.bias.tolist(),
         "matrix": calibration.parameters[3:].tolist(),
@@ -38,7 +39,6 @@ def save(path: Path, calibration: Calibration, settings: Settings) -> None:
         "covariance": calibration.covariance.ravel().tolist(),
     }
     parameters = {
-        "format": FORMAT,
         "magnetometer": {"calibration": "online", **installation},
         "calibrator": {"saved": saved},
     }

@@ -7,7 +7,7 @@ from attitude_estimation.calibration import Calibrator
 from attitude_estimation.samples import Log, Stream, join_logs, join_streams
 from attitude_estimation.settings import Settings
 
-_PLACES = ("pos", "vel", "geodetic")
+_PLACES = ("pos", "geodetic")
 _CARRIED = 4  # samples of a place, into the next block
 
 
@@ -24,7 +24,7 @@ class Preparer:
 
     def process(self, log: Mapping[str, Stream]) -> Log:
         """The block with `ref`, and `mag` calibrated. A reading may wait for the next block."""
-        prepared = self._with_references(dict(log))
+        prepared = self._with_references(log)
         if self.calibrator is not None:
             readings = self.calibrator.process(prepared)
             prepared.pop("mag", None)
@@ -42,16 +42,15 @@ class Preparer:
         """Prepare a whole log."""
         return join_logs([self.process(log), self.finish()])
 
-    def _with_references(self, log: Log) -> Log:
-        self._has_own_field |= len(log.get("ref", ())) > 0
+    def _with_references(self, log: Mapping[str, Stream]) -> Log:
+        log = {group: stream for group, stream in log.items() if len(stream)}
+        self._has_own_field |= "ref" in log
         if self._has_own_field:
             return log
         places = dict(self._places)
         for group in _PLACES:
-            if len(log.get(group, ())):
+            if group in log:
                 places[group] = join_streams([s for s in (places.get(group), log[group]) if s])
         self._places = {group: stream[-_CARRIED:] for group, stream in places.items()}
         completed = environment.add_references({**log, **places}, self._settings)
-        return {**{g: s for g, s in completed.items() if g not in places}, **log} | (
-            {"ref": completed["ref"]} if "ref" in completed else {}
-        )
+        return {**{g: s for g, s in completed.items() if g not in places}, **log}

@@ -12,6 +12,7 @@ LEVELS = ("nothing", "bias", "scale", "full")
 class Saved:
     """An earlier result, as in calibration.yaml. The online calibrator resumes from it."""
 
+    format: int = setting(1, "Version of these entries.", minimum=1, maximum=1)
     level: str = setting("nothing", "What the result determines.", choices=LEVELS)
     bias: tuple[float, ...] = setting((0.0,) * 3, "b.", unit="T", lengths=(3,))
     matrix: tuple[float, ...] = setting((0.0,) * 6, "D11, D22, D33, D12, D13, D23.", lengths=(6,))

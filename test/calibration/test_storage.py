@@ -72,7 +72,7 @@ def test_there_is_nothing_to_save_at_first(tmp_path):
     [
         (None, "no such calibration file"),
         ("", "holds no calibration"),
-        (SAMPLE.read_text().replace("format: 1", "format: 2"), "format 2 is unknown"),
+        (SAMPLE.read_text().replace("format: 1", "format: 2"), "format must be at most 1"),
         (SAMPLE.read_text()[:900], "not valid YAML"),
         ("calibrator.saved: {level: full, matrix: [-0.9, 0, 0, 0, 0, 0]}", "eigenvalues"),
         (f"calibrator.saved: {{level: full, covariance: {[-1] * 81}}}", "symmetric and positive"),

@@ -2,10 +2,10 @@
 # matrix is D11, D22, D33, D12, D13, D23; covariance is that of bias and matrix, by rows.
 /**:
   ros__parameters:
-    format: 1
     magnetometer: {calibration: online}
     calibrator:
       saved:
+        format: 1
         level: full
         bias: [4.997524597998879e-06, 2.9987280764202156e-06, 5.9961476675059974e-06]
         matrix: [0.049927683628766165, 0.1002064563079508, 0.04981136284418861, 0.04995537368973188,

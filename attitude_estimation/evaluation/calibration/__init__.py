@@ -1,0 +1,1 @@
+"""Private. The `calibrate` command: `analysis` fits, `verdict` says what it means, `page` draws."""
