@@ -60,6 +60,10 @@ class Campaign:
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
         self._store.close([] if error else self._finished)
 
+    @property
+    def first_seed(self) -> int:
+        return self.seed * RUNS_PER_SEED + (self.only or 0)
+
     def settings(self, scenario: str | None, changes: Mapping[str, Any] | None = None) -> Settings:
         """A scenario with a study's changes, and then the user's."""
         return load_settings(scenario, {**(changes or {}), **self.overrides})
@@ -70,7 +74,7 @@ class Campaign:
         Batches have fixed bounds and are added in order, so that even the rounding is the same
         on any workers.
         """
-        first = self.seed * RUNS_PER_SEED + (self.only or 0)
+        first = self.first_seed
         seeds = range(first, first + ((self.runs or runs) if self.only is None else 1))
         key = _key(trial, arguments, seeds, batch)
         done, sums = self._store.totals(key)

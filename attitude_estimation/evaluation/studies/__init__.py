@@ -1,3 +1,8 @@
 """Private. The experiments of `reproduce`: each module named here has a function of that name."""
 
-STUDIES: dict[str, str] = {}
+STUDIES = {
+    "challa": "Convergence from a magnetometer and a gyro: Figures 8 and 11 to 13",
+    "mcclure": "Three filters on a gyro and a star tracker: Table 1",
+    "lam": "Gyro errors in fast slews, banks of filters, noise identification",
+    "faults": "Every filter under random mixes of faults",
+}
