@@ -1,0 +1,1 @@
+"""The library of steps from which the engine builds a filter. Private."""
