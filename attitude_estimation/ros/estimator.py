@@ -116,7 +116,8 @@ class EstimatorNode(AttitudeNode):
         self, group: str, stamp: int, values: Numbers, covariance: Numbers = ZERO_COVARIANCE
     ) -> None:
         self._push(group, stamp, values, covariance)
-        if stamp > self._gyro_due:  # else the next gyro sample brings it out
+        # As a rule the next gyro sample brings it out.
+        if stamp > self._gyro_due or self._last_stamp == _NEVER:
             self._publish()
 
     def _push(

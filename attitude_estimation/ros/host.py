@@ -3,6 +3,7 @@
 import io
 import signal
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -97,11 +98,12 @@ class Host:
         return node
 
     def spin_until(self, condition: Callable[[], Any], poll: float = _POLL) -> None:
-        from rclpy.task import Future
-
-        never = Future()
+        """Run callbacks, and look at the condition every `poll` seconds."""
+        # One at a time: the events executor ignores a timeout for as long as it has work.
         while not condition():
-            self.executor.spin_until_future_complete(never, timeout_sec=poll)
+            end = time.monotonic() + poll
+            while (left := end - time.monotonic()) > 0:
+                self.executor.spin_once(timeout_sec=left)
 
 
 def _executor(context: Any) -> Any:

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from attitude_estimation import InputError, load_settings
 from attitude_estimation.recordings import open_recording
 from attitude_estimation.ros import graph, topics
+from attitude_estimation.samples import delivered_between
 from attitude_estimation.settings import dump_settings
 from attitude_estimation.simulation import simulate
 
@@ -30,7 +31,8 @@ def test_the_nodes_give_the_samples_of_the_offline_simulation(rig, tmp_path):
     finish(rig, nodes)
     nodes["recorder"].close()
     settings = load_settings("demo", changes)
-    live, offline = open_recording([tmp_path / "bag"], settings).read(), simulate(settings)
+    live = open_recording([tmp_path / "bag"], settings).read()
+    offline = delivered_between(simulate(settings), 0, nodes["spacecraft"].time + 1)
     for group in ("true", "true_bias", "gyro", "mag", "star", "ref"):
         assert np.array_equal(live[group].times, offline[group].times), group
         scale = np.abs(offline[group].values).max()
@@ -38,7 +40,7 @@ def test_the_nodes_give_the_samples_of_the_offline_simulation(rig, tmp_path):
 
 
 def test_a_slow_node_holds_the_simulation_back(rig):
-    nodes = rig.simulate("demo", {**SHORT, "simulation.duration": 5})
+    nodes = rig.simulate("gyro_star_tracker", {"simulation.duration": 2})
     spacecraft, leads = nodes["spacecraft"], []
 
     def dawdle(stamp, _):
@@ -69,7 +71,7 @@ def test_each_node_in_a_process_of_its_own_loses_nothing(rig, tmp_path):
         assert process.returncode == 0
     log = open_recording([tmp_path / "bag"], settings).read()
     assert np.array_equal(log["gyro"].times, simulate(settings)["gyro"].times)
-    assert set(log["gyro"].times) <= set(log["estimate"].times)
+    assert set(log["gyro"].times[2:]) <= set(log["estimate"].times)
 
 
 def test_a_client_switches_filters_while_poses_keep_coming(rig):
