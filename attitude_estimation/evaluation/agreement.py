@@ -65,6 +65,14 @@ class Agreement:
         """Undo a mistake for all later comparisons."""
         self.log[group] = Stream(self.log[group].times, READINGS[reading](self.log[group].values))
 
+    def length_misfit(self) -> float:
+        """Between the magnetometer's length and the model field's, as a share of that."""
+        if "mag" not in self.log or "ref" not in self.log:
+            return math.nan
+        mag = self.log["mag"][self._rows("mag")]
+        expected = np.linalg.norm(self.log["ref"].values[self._nearest("ref", mag.times)], axis=1)
+        return _typical_square(np.linalg.norm(mag.values, axis=1) / expected - 1)
+
     def truth_misfit(self, group: str, reading: str) -> float:
         rows = self._rows(group)
         truth = self._attitude("true", self._nearest("true", self.log[group].times[rows]))

@@ -41,6 +41,7 @@ NAMES = {
 _FAR_BETTER = 6.0  # in mean square
 _AS_GOOD = 1.3
 _LEAST_MISFIT = 1e-4**2  # rad^2: below this, rounding would pick the winner
+_UNCALIBRATED = 0.1  # of the length: no noise or field model is that bad
 _USUAL_FIELD = 45e-6  # T
 _FIELD_UNITS = {
     "G": (1e-4, "gauss"),
@@ -62,6 +63,9 @@ def diagnose(log: Mapping[str, Stream], settings: Settings) -> list[Finding]:
     """The mistakes that a log shows clearly. The first minutes of a long one are enough."""
     sensors, stated = Agreement(log, settings), flatten(settings)
     findings = list(_units(sensors.log, settings))
+    if not findings and (uncalibrated := _uncalibrated(sensors, settings)):
+        findings.append(uncalibrated)
+        sensors.vectors.remove("mag")
     for group in sensors.attitudes:
         if (reading := _best_reading(sensors, group)) != AS_LOGGED:
             findings.append(_misread(group, reading, stated))
@@ -97,6 +101,14 @@ def _units(log: Log, settings: Settings) -> Iterator[Finding]:
     if settings.frame == "map" and 0.8 < lengths.get("accel", 0.0) < 1.3:
         text = f"The accelerometer looks to be in g, not m/s^2: it reads {lengths['accel']:.2f}."
         yield Finding("warning", text, "Set input.accel.unit=g.")
+
+
+def _uncalibrated(sensors: Agreement, settings: Settings) -> Finding | None:
+    misfit = math.sqrt(sensors.length_misfit())
+    if settings.magnetometer.calibration != "none" or not misfit > _UNCALIBRATED:
+        return None
+    text = f"The magnetometer is not calibrated: its length is {misfit:.0%} off the model field's."
+    return Finding("problem", text, "Set magnetometer.calibration=online.")
 
 
 def _best_reading(sensors: Agreement, group: str) -> str:
@@ -135,7 +147,7 @@ def _against_gyro(
     verdicts = {
         group: _winner(misfits)
         for group, misfits in searches.items()
-        if max(misfits.values()) > _FAR_BETTER * min(misfits.values())  # it has an opinion
+        if sensors.turn_misfit(group, scale=0.0) > _FAR_BETTER * min(misfits.values())  # it turns
     }
     is_unanimous = len(verdicts) > 1 and len(set(verdicts.values())) == 1
     for group, axes in verdicts.items():

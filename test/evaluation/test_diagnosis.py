@@ -84,3 +84,10 @@ def test_an_inverted_quaternion_is_named(without):
 def test_an_inverted_or_scalar_first_truth_is_named():
     assert "truth is inverted" in only_text(changed(flight(), "true", lambda q: q * [1, 1, 1, -1]))
     assert "scalar first" in only_text(changed(flight(), "true", lambda q: np.roll(q, 1, axis=1)))
+
+
+def test_a_bias_larger_than_the_field_is_not_taken_for_swapped_axes():
+    log = changed(flight("true", "star"), "mag", lambda field: field + np.array([9e-5, -3e-5, 0]))
+    assert "Set magnetometer.calibration=online." in only_text(log)
+    del log["ref"]
+    assert diagnose(log, SPACE) == []
