@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.estimator import Estimates, Estimator, smooth
+from attitude_estimation.estimator import Estimates, Estimator, Status, smooth
 from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.diagnosis import diagnose
 from attitude_estimation.evaluation.report import Finding
@@ -40,7 +40,7 @@ class Comparison:
     settings: Settings
     scorers: dict[str, Scorer]
     preparer: Preparer
-    opening: Log = field(default_factory=dict)  # as the filters saw it
+    opening: Log = field(default_factory=dict)  # with the model field, and not calibrated
     suspicions: list[Finding] = field(default_factory=list)
     extents: dict[str, Extent] = field(default_factory=dict)
     true_bias: Thinned = field(default_factory=Thinned)
@@ -89,20 +89,19 @@ def compare(
     first = [_prepared(block, result) for block in raw]
     if smoothing:
         first.append(result.preparer.finish())
-    result.opening = _opening(first)
-    if settings.magnetometer.calibration != "none":  # a wrong unit also spoils the calibration
-        raw_mag = {group: s for group, s in _opening(raw).items() if group == "mag"}
-        result.suspicions += diagnose(raw_mag, settings)
-    result.suspicions += diagnose(result.opening, settings)
+    opening = _opening(first)
+    result.opening = {**opening, **_opening(raw)}
+    result.suspicions = diagnose(opening, settings)
     del raw
 
     smoothed = None
-    if smoothing or ("true" not in result.opening and "gyro" in result.opening):
+    if smoothing or ("true" not in opening and "gyro" in opening):
         own = override(settings, {"filter": filters[0]}) if filters else settings
-        smoothed = smooth(join_logs(first) if smoothing else result.opening, own)
+        smoothed = smooth(join_logs(first) if smoothing else opening, own)
+        tracked = Stream(smoothed.times, smoothed.quaternion)[smoothed.status != Status.ACQUIRING]
         for name in names:
-            if len(smoothed) and name != SMOOTHED:
-                scorers[name].add_smoothed(Stream(smoothed.times, smoothed.quaternion))
+            if len(tracked) and name != SMOOTHED:
+                scorers[name].add_smoothed(tracked)
 
     later = (_prepared(block, result) for block in remaining)
     for block in itertools.chain(_drained(first), later, _last_block(result, smoothing)):

@@ -13,9 +13,10 @@ import numpy as np
 
 from attitude_estimation import rotations
 from attitude_estimation.estimator import Estimates, Estimator
+from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.consistency import whiten
 from attitude_estimation.evaluation.matching import Matcher
-from attitude_estimation.samples import Stream
+from attitude_estimation.samples import Log, Stream
 from attitude_estimation.settings import Settings, flatten, override
 
 _NOISES = {
@@ -29,7 +30,13 @@ _NOISES = {
     "sun_sensor.sigma": "sun",
 }
 _CHOICES = {"gyro.sampling": ("mean", "instantaneous"), "gyro.calibrate": ("bias", "full")}
-_LARGEST = {"gyro.arw": 0.3, "gyro.rrw": 0.03, "gyro.bias_sigma": 0.3, "sun_sensor.sigma": 0.5}
+_LARGEST = {
+    "magnetometer.sigma": 1e-5,
+    "gyro.arw": 0.3,
+    "gyro.rrw": 0.03,
+    "gyro.bias_sigma": 0.3,
+    "sun_sensor.sigma": 0.5,
+}
 _FROM_ZERO = 1e-7  # where the search starts for a noise stated as zero
 _EVIDENCE = 14.0  # in -2 log likelihood, for one more changed setting
 _TRUTH_EVIDENCE = 5.0  # the same, when the truth has already shown that something is wrong
@@ -63,7 +70,8 @@ class _Fit:
 def tune(log: Mapping[str, Stream], settings: Settings, truth_dof: float = 0.0) -> Tuning | None:
     """Search one setting at a time, the most rewarding first. None if no change helps.
 
-    `truth_dof` is how many independent errors the log's truth is worth; 0 leaves it out.
+    The log is as recorded. `truth_dof` is how many independent errors its truth is worth;
+    0 leaves that out.
     """
     search = _Search(log, settings, truth_dof)
     if "gyro" not in log or search.fit({}).samples < _LEAST_SAMPLES:
@@ -89,6 +97,7 @@ class _Search:
         self._log, self._settings = log, override(settings, {"filter": "ekf"})
         self.stated = flatten(settings)
         self.keys = [*(key for key, group in _NOISES.items() if group in log), *_CHOICES]
+        self._prepared: dict[object, Log] = {}
         self._fits: dict[frozenset[Any], _Fit] = {}
 
     def fit(self, changes: Changes) -> _Fit:
@@ -98,7 +107,9 @@ class _Search:
         return self._fits[key]
 
     def _run(self, settings: Settings) -> _Fit:
-        estimates = Estimator(settings, details=True).run(self._log)
+        if settings.magnetometer not in self._prepared:  # the calibration depends on its noise
+            self._prepared[settings.magnetometer] = Preparer(settings).run(self._log)
+        estimates = Estimator(settings, details=True).run(self._prepared[settings.magnetometer])
         sensors = estimates.innovations
         if not sensors:
             return _Fit(math.inf, 0)
