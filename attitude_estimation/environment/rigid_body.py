@@ -13,7 +13,7 @@ from attitude_estimation.environment.earth import GM, STANDARD_GRAVITY
 from attitude_estimation.errors import InputError
 from attitude_estimation.jit import Record, kernel, record, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.rotations.scalar import Quaternion, Vector
+from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
 
@@ -74,16 +74,22 @@ def gradient_strength(body: Record, position: Vector) -> float:
     return body.gradient / (square * square * math.sqrt(square)) if square > 0.0 else 0.0
 
 
+@kernel
+def in_body_axes(load: Load, t: float, to_body: Matrix) -> tuple[Vector, Vector, Vector, Vector]:
+    """The wheels' momentum, the field, the position and the vertical, `t` seconds into the step."""
+    return (
+        so3.subtract(load.momentum, so3.scale(t, load.torque)),
+        so3.apply(to_body, so3.add(load.field, so3.scale(t, load.field_rate))),
+        so3.apply(to_body, so3.add(load.position, so3.scale(t, load.velocity))),
+        (to_body[0][2], to_body[1][2], to_body[2][2]),
+    )
+
+
 @routine
 def angular_acceleration(body: Record, load: Load, t: float, q: Quaternion, rate: Vector) -> Vector:
     """In body axes, `t` seconds into the step."""
     inertia = so3.block_at(body.inertia, 0, 0)
-    to_body = so3.to_matrix(so3.conjugate(q))
-    wheels = so3.subtract(load.momentum, so3.scale(t, load.torque))
-    field = so3.apply(to_body, so3.add(load.field, so3.scale(t, load.field_rate)))
-    position = so3.apply(to_body, so3.add(load.position, so3.scale(t, load.velocity)))
-    up = (to_body[0][2], to_body[1][2], to_body[2][2])
-
+    wheels, field, position, up = in_body_axes(load, t, so3.to_matrix(so3.conjugate(q)))
     gyroscopic = so3.cross(so3.add(so3.apply(inertia, rate), wheels), rate)
     gradient = so3.cross(position, so3.apply(inertia, position))
     gravity = so3.add(

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator import acquisition, loop, output, rest
+from attitude_estimation.estimator import acquisition, loads, loop, output, rate_fit, rest
 from attitude_estimation.estimator.events import GYRO
 from attitude_estimation.estimator.place import Anywhere, Ground
 from attitude_estimation.estimator.timeline import Timeline
@@ -30,6 +30,7 @@ from attitude_estimation.estimator.track import (
 from attitude_estimation.estimator.window import CAPACITY, NODE
 from attitude_estimation.filters import catalog
 from attitude_estimation.filters.catalog import Design
+from attitude_estimation.filters.gyroless import Gyroless
 from attitude_estimation.filters.state import ATTITUDE, BIAS, MEMBER, RATE, SCALE, WORK, Belief
 from attitude_estimation.jit import Record, Records, compiled_variant
 from attitude_estimation.samples import Floats
@@ -37,6 +38,8 @@ from attitude_estimation.settings import Settings
 
 _RELAPSE = 100  # measurement periods: being lost again this soon casts doubt on the bias prior
 _LARGEST_BIAS = 0.2  # rad/s
+_LARGEST_RATE = 1.0  # rad/s
+_SURPRISE = 2.0  # added to the suspicion of the dynamics when they fail to explain the data
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ def _setup(
     settings: Settings, acquiring: bool, fallen_back: bool, details: bool, tapes: bool
 ) -> Setup:
     name = "gyroless" if fallen_back else settings.filter
-    if acquiring and name != "gyroless":  # only the EKF can carry a covariance of any size
-        name = "guess"
+    if acquiring:  # only a linearised filter can carry a covariance of any size
+        name = "gyroless guess" if name == "gyroless" else "guess"
     design = catalog.design(settings, name)
     tunings = tune(settings, design)
     tunings["details"], tunings["tapes"], tunings["fallen_back"] = details, tapes, fallen_back
@@ -68,6 +71,8 @@ def _setup(
 def check(settings: Settings) -> None:
     """Raise an InputError if no filter can be built from these settings."""
     catalog.design(settings, settings.filter)
+    if catalog.falls_back(settings):
+        catalog.design(settings, "gyroless")
 
 
 class Core:
@@ -121,7 +126,7 @@ class Core:
             elif request == CONFIGURE:
                 self._configure(timeline.settings_of(index - 1))
             else:
-                self._hand_over(self._belief(), fallen_back=request == GYRO_LOST)
+                self._change_source(fallen_back=request == GYRO_LOST)
 
     def _install(self, setup: Setup) -> None:
         """Make room for a filter. The track carries over."""
@@ -133,6 +138,7 @@ class Core:
         self.members: Records = np.frombuffer(self._memory, MEMBER, offset=TRACK.itemsize)
         self.track: Record = self._tracks[0]
         self.track.step.mounting = setup.tunings[0].mounting[GYRO]
+        self.track.ground.active &= design.uses_gyro
         self._request = self._tracks["request"]
         place = Ground() if setup.settings.frame == "map" and design.uses_gyro else Anywhere()
         variant = type(design.family).__name__ + type(place).__name__
@@ -187,16 +193,26 @@ class Core:
         if track.phase == ACQUIRING and not settings.acquisition.enabled:
             track.phase = TRACKING
         members, belief = self.members, self._belief()
-        self._hand_over(belief, settings, before.fallen_back and settings.filter != "gyroless")
+        self._hand_over(belief, settings, before.fallen_back and catalog.falls_back(settings))
         catalog.carry_over(before.design, members, self.setup.design, self.members)
         if self.track.phase == ACQUIRING and before.design.uses_gyro != self.setup.design.uses_gyro:
+            self._restart(belief)
+
+    def _change_source(self, fallen_back: bool) -> None:
+        """From a dead gyro to the dynamics, or back."""
+        belief = self._belief()
+        self._hand_over(belief, fallen_back=fallen_back)
+        if self.track.phase == ACQUIRING:  # the window holds what the other fit needs
             self._restart(belief)
 
     def _recover(self, contradicted: bool) -> None:
         track, settings = self.track, self.setup.settings
         track.restarts += 1
         belief = self._salvage()
-        if contradicted:
+        if not self.setup.design.uses_gyro:
+            loads.suspect(track.loads, _SURPRISE * contradicted)
+            belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
+        elif contradicted:
             lasted = (track.now - track.tracking_since) * 1e-9
             relapse = track.restarts > 1 and lasted < _RELAPSE * max(track.fusing_period, 0.1)
             track.bias_doubt = track.bias_doubt * 100 if relapse and not track.drift else 1.0
@@ -227,6 +243,12 @@ class Core:
         self.track.bias_doubt = min(self.track.bias_doubt, max(_LARGEST_BIAS**2 / stated, 1.0))
         return float(stated * self.track.bias_doubt)
 
+    def _rate_variance(self) -> float:
+        """The prior on the rate, widened each time that no motion fitted."""
+        stated = self.setup.settings.initial.rate_sigma**2
+        self.track.rate_doubt = min(self.track.rate_doubt, max(_LARGEST_RATE**2 / stated, 1.0))
+        return float(stated * self.track.rate_doubt)
+
     def _restart(self, belief: Belief) -> None:
         """Forget the attitude, and acquire it again."""
         if self.track.phase != WAITING:
@@ -248,6 +270,8 @@ class Core:
         belief.q = np.array(fix.measured)
         to_reference = rotations.to_matrix(belief.q)
         belief.replace_block(ATTITUDE, to_reference @ fix.noise @ to_reference.T)
+        if not self.setup.design.uses_gyro:  # the guess's rate may rest on a wrong attitude
+            belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
         sensor = track.sensors[fix.group]
         sensor.used += 1
         sensor.last_used = track.last_fix = fix.time
@@ -260,6 +284,9 @@ class Core:
     def _fit(self) -> None:
         track, guess = self.track, self.members[0]
         nodes = acquisition.window_nodes(track.window, self.books.nodes)
+        if not self.setup.design.uses_gyro:
+            self._fit_rate(nodes)
+            return
         verdict = acquisition.fit_attitude_and_bias(
             nodes, guess.q, guess.bias, self._bias_variance(), self.setup.settings
         )
@@ -271,6 +298,24 @@ class Core:
         guess.q, guess.bias = verdict.q, verdict.drift
         track.window.bias, track.window.doubt = verdict.drift, verdict.doubt
         _restate(guess.P, verdict.covariance, self.setup.settings.gyro.scale_sigma)
+        if verdict.settled:
+            self._settle(self._belief())
+
+    def _fit_rate(self, nodes: Records) -> None:
+        track, guess, settings = self.track, self.members[0], self.setup.settings
+        family = self.setup.design.family
+        assert isinstance(family, Gyroless)
+        verdict = rate_fit.fit_attitude_and_rate(
+            nodes, guess, family.models, self._rate_variance(), track.step.doubt, settings
+        )
+        if verdict is None:
+            return
+        if verdict.misfit:  # the rate is beyond its prior, or the model lacks a torque
+            track.window.start += len(nodes) // 2
+            track.rate_doubt *= 4
+            loads.suspect(track.loads, _SURPRISE)
+        guess.q, guess.rate, track.window.doubt = verdict.q, verdict.drift, verdict.doubt
+        family.store(guess, verdict.covariance)
         if verdict.settled:
             self._settle(self._belief())
 

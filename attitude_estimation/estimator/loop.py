@@ -8,7 +8,8 @@ import math
 from typing import Any, NamedTuple
 
 from attitude_estimation.estimator import output
-from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, NEVER, SWITCH
+from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, NEVER, POS, SWITCH
+from attitude_estimation.estimator.loads import note_load, plan_loads, watch_model
 from attitude_estimation.estimator.place import condition
 from attitude_estimation.estimator.rates import gyro_is_silent, plan_step, take_gyro
 from attitude_estimation.estimator.recovery import note_fused, note_rejected
@@ -25,7 +26,7 @@ from attitude_estimation.estimator.track import (
     TRACKING,
     WAITING,
 )
-from attitude_estimation.estimator.window import accumulate, add_node
+from attitude_estimation.estimator.window import accumulate, accumulate_loads, add_node
 from attitude_estimation.filters.bank import FAILED, FUSED, fuse, leader_index
 from attitude_estimation.filters.state import (
     copy_estimate,
@@ -39,6 +40,7 @@ from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stamps
 
 _ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise
+_ADRIFT_AFTER_FIX = 3.0**2
 _DEAD = 1_000_000_000  # ns of silence, at least, before a gyro is given up
 
 
@@ -76,6 +78,8 @@ def _catch_up(
             track.step.dt = (end - time) * 1e-9
             if tuning.uses_gyro:
                 plan_step(track, tuning, time, end)
+            else:
+                plan_loads(track, tuning, time)
             time, sound, variance = end, True, 0.0
             for k in range(bank.members):
                 predict(family, members[k], track.step, work)
@@ -84,12 +88,17 @@ def _catch_up(
                 variance = max(variance, members[k].weight * so3.trace(attitude))
             if final:
                 track.filter_time = time
-                if track.phase == ACQUIRING:
+                if track.phase == ACQUIRING and tuning.uses_gyro:
                     accumulate(track.window, members[0], track.step)
+                elif track.phase == ACQUIRING:
+                    accumulate_loads(track.window, track.step)
                 if tuning.tapes:
                     output.tape_step(track, time, _slot(books.tape, track.tape))
                     track.tape += 1
-                wide = variance > _ADRIFT and track.phase == TRACKING and tuning.acquires
+                # Without a gyro, only the second fix shows the rate.
+                awaits_fix = not tuning.uses_gyro and track.last_fix == track.tracking_since
+                limit = _ADRIFT_AFTER_FIX if awaits_fix else _ADRIFT
+                wide = variance > limit and track.phase == TRACKING and tuning.acquires
                 if wide or not sound:
                     track.failed_steps += not sound
                     track.request = ADRIFT
@@ -110,6 +119,11 @@ def _catch_up(
         if not final:
             continue
 
+        if not tuning.uses_gyro:
+            if track.phase == TRACKING and seen.plausible:
+                watch_model(track.loads, members[0], seen.group)
+            track.step.dt = 0.0
+            plan_loads(track, tuning, seen.time)  # for the node, if one is added
         if tuning.details:
             entry = _slot(books.innovations, track.innovations)
             output.write_innovation(backup[best], members[best], seen, outcome == FUSED, entry)
@@ -158,19 +172,20 @@ def _take(
         track.pending_count += starts
         if tuning.uses_gyro and track.phase == TRACKING and track.now > track.filter_time:
             moves = gyro_is_silent(track) or track.pending_count == MAX_PENDING
-            silence = track.now - max(track.gyro.time, track.tracking_since)
-            if moves and tuning.may_fall_back and gyro_is_silent(track) and silence > _DEAD:
-                track.request = GYRO_LOST
+        if tuning.may_fall_back and track.phase != WAITING and gyro_is_silent(track):
+            silence = track.now - max(track.gyro.time, track.first_time)
+            track.request = GYRO_LOST if silence > _DEAD else track.request
     else:
-        starts = moves = False
+        starts, moves = False, kind <= POS and not tuning.uses_gyro
         if kind == SWITCH:
             track.request = CONFIGURE
         else:
             note_context(track, kind, sample)
+            note_load(track.loads, kind, track.now, sample)
 
     if track.phase == WAITING and starts:
         track.phase = ACQUIRING if tuning.acquires else TRACKING
-        track.filter_time = track.tracking_since = track.now
+        track.filter_time = track.tracking_since = track.first_time = track.now
     track.catching_up = moves and track.phase != WAITING
     track.row_due |= track.phase != WAITING
 
@@ -239,9 +254,9 @@ def advance(
             output.note_rate_variance(family, members, track, tuning)
             break
         track.now = times[index]
-        commands_dynamics = not tuning.uses_gyro and DIPOLE <= kinds[index] < SWITCH
-        if commands_dynamics and NEVER < track.filter_time < track.now:
-            track.catching_up = True  # under the old command, before the new one is taken
+        changes_model = not tuning.uses_gyro and (kinds[index] >= DIPOLE or kinds[index] == GYRO)
+        if changes_model and NEVER < track.filter_time < track.now:
+            track.catching_up = True  # before a new command, a switch or the gyro's return
         else:
             _take(place, family, track, tuning, members[0], kinds[index], samples[index])
             index += 1

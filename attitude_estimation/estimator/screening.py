@@ -9,7 +9,6 @@ from attitude_estimation.estimator.events import (
     GYRO,
     MAG,
     NEVER,
-    POS,
     REF,
     STAR,
     STAR3,
@@ -88,7 +87,7 @@ def screen(track: Record, tuning: Record, kind: int, sample: Floats) -> bool:
 
 @kernel
 def note_context(track: Record, kind: int, sample: Floats) -> None:
-    """Keep a model vector, a position or a command."""
+    """Keep a model vector, or the dipole of the rods."""
     value = so3.vector_at(sample, 0)
     size = abs(value[0]) + abs(value[1]) + abs(value[2])
     if not size < _LARGEST:
@@ -96,14 +95,10 @@ def note_context(track: Record, kind: int, sample: Floats) -> None:
     if kind == REF:
         if size > 1.0 / _LARGEST:
             _note_reference_field(track, value)
-    elif kind == POS:
-        so3.put_vector(track.step.position, 0, value)
     elif kind == SUN_REF:
         so3.put_vector(track.sun, 0, value)
     elif kind == DIPOLE:
         so3.put_vector(track.step.dipole, 0, value)
-    else:
-        so3.put_vector(track.step.torque, 0, value)
 
 
 @kernel
@@ -115,7 +110,6 @@ def _note_reference_field(track: Record, value: Vector) -> None:
         so3.put_vector(field.slope, 0, so3.scale(1.0 / field.interval, change))
     field.time = track.now
     so3.put_vector(field.reference, 0, value)
-    so3.put_vector(track.step.field, 0, value)
 
 
 @kernel

@@ -7,9 +7,10 @@ from scipy.special import chdtri
 from attitude_estimation import rotations
 from attitude_estimation.estimator.events import ACCEL, GYRO, MAG, NEVER, STAR, SUN
 from attitude_estimation.estimator.ground_state import GROUND, GROUND_TUNING, tune_ground
+from attitude_estimation.estimator.loads import LOADS
 from attitude_estimation.estimator.window import WINDOW
 from attitude_estimation.filters.bank import BANK
-from attitude_estimation.filters.catalog import Design
+from attitude_estimation.filters.catalog import Design, falls_back
 from attitude_estimation.filters.state import OBSERVATION, STEP
 from attitude_estimation.jit import Records, record
 from attitude_estimation.settings import Settings
@@ -88,6 +89,7 @@ TRACK = record(
     step=STEP,
     gyro=RATES,
     field=FIELD,
+    loads=LOADS,
     sun=3,
     sensors=[SENSOR, MAG + 1],
     window=WINDOW,
@@ -101,6 +103,8 @@ TRACK = record(
     failed_steps=int,
     restarts=int,
     bias_doubt=float,  # factor on the bias prior's variance at the next restart
+    rate_doubt=float,  # the same for the rate, without a gyro
+    first_time=int,  # of the first usable measurement
     tracking_since=int,
     rows=int,
     row_due=bool,
@@ -118,6 +122,8 @@ TUNING = record(
     instantaneous=bool,
     may_fall_back=bool,  # on `gyroless`, when the gyro dies
     fallen_back=bool,
+    adapts_model=bool,
+    wheel_momentum=3,  # at the start
     acquires=bool,
     on_ground=bool,
     details=bool,
@@ -145,7 +151,7 @@ def start_track(tracks: Records) -> None:
     for name in ("last_time", "last_used"):
         tracks["sensors"][name] = NEVER
     tracks["gyro"]["time"] = tracks["field"]["time"] = NEVER
-    tracks["latest_row"], tracks["bias_doubt"] = -1, 1.0
+    tracks["latest_row"], tracks["bias_doubt"], tracks["rate_doubt"] = -1, 1.0, 1.0
     tracks["previous_q"] = rotations.IDENTITY
 
 
@@ -155,6 +161,9 @@ def tune(settings: Settings, design: Design) -> Records:
     tunings["bank"] = design.bank
     tuning = tunings[0]
     tuning.uses_gyro = design.uses_gyro
+    tuning.may_fall_back = design.uses_gyro and falls_back(settings)
+    tuning.adapts_model = settings.gyroless.adaptive
+    tuning.wheel_momentum = settings.spacecraft.wheel_momentum
     tuning.acquires = settings.acquisition.enabled
     tuning.on_ground = settings.frame == "map"
     tuning.gate = chdtri(3, settings.gate.false_alarms) if settings.gate.enabled else np.inf

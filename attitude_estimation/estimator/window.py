@@ -17,9 +17,12 @@ NODE = record(
     bias=3,
     sensitivity=(3, 3),  # of that turn to the rate, in the previous node's axes
     angle_variance=float,  # of that turn
-    dipole=3,  # these three as in STEP, at this time
-    torque=3,
+    # Without a gyro, in place of the turn:
+    momentum=3,  # these three as in STEP, at this time
+    field=3,
     position=3,
+    dipole=3,  # the mean since the previous node
+    momentum_sum=3,  # the integral since then
 )
 
 WINDOW = record(
@@ -32,6 +35,9 @@ WINDOW = record(
     bias=3,
     sensitivity=(3, 3),
     angle_variance=float,
+    span=float,  # s, and the integrals over it
+    dipole_sum=3,
+    momentum_sum=3,
     doubt=float,  # rad^2 about `axis`, which the running guess cannot know that it lacks
     axis=3,
 )
@@ -52,6 +58,15 @@ def accumulate(window: Record, member: Record, step: Record) -> None:
     )
     so3.put_quaternion(window.turn, 0, so3.multiply(so_far, so3.from_rotation_vector(turn)))
     window.angle_variance += member.arw_variance * step.dt + step.angle_variance
+
+
+@routine
+def accumulate_loads(window: Record, step: Record) -> None:
+    """Add a step to the loads since the last node."""
+    window.span += step.dt
+    for i in range(3):
+        window.dipole_sum[i] += step.dt * step.dipole[i]
+        window.momentum_sum[i] += step.dt * (step.momentum[i] - 0.5 * step.dt * step.torque[i])
 
 
 @routine
@@ -76,12 +91,14 @@ def add_node(window: Record, nodes: Records, member: Record, step: Record, seen:
     so3.put_quaternion(node.turn, 0, so3.normalize(so3.quaternion_at(window.turn, 0)))
     so3.put_vector(node.bias, 0, so3.vector_at(window.bias, 0))
     so3.put_block(node.sensitivity, 0, 0, so3.block_at(window.sensitivity, 0, 0))
-    so3.put_vector(node.dipole, 0, so3.vector_at(step.dipole, 0))
-    so3.put_vector(node.torque, 0, so3.vector_at(step.torque, 0))
-    so3.put_vector(node.position, 0, so3.vector_at(step.position, 0))
+    for i in range(3):
+        node.momentum[i], node.momentum_sum[i] = step.momentum[i], window.momentum_sum[i]
+        node.field[i], node.position[i] = step.field[i], step.position[i]
+        node.dipole[i] = window.dipole_sum[i] / max(window.span, 1e-9)
+        window.dipole_sum[i] = window.momentum_sum[i] = 0.0
 
     so3.put_quaternion(window.turn, 0, (0.0, 0.0, 0.0, 1.0))
     so3.put_vector(window.bias, 0, so3.vector_at(member.bias, 0))
     so3.put_block(window.sensitivity, 0, 0, so3.diagonal(0.0, 0.0, 0.0))
-    window.angle_variance = 0.0
+    window.angle_variance = window.span = 0.0
     return bool(due == 0 or window.stop >= window.fit_at)

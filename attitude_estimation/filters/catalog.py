@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from attitude_estimation import rotations
+from attitude_estimation.errors import InputError
+from attitude_estimation.filters import euler_model, gyroless_norm
 from attitude_estimation.filters.bank import BANK
 from attitude_estimation.filters.ekf import Ekf
+from attitude_estimation.filters.gyroless import Gyroless
 from attitude_estimation.filters.state import (
     MEMBER,
     RATE,
@@ -38,7 +41,9 @@ class Design:
 
 
 def design(settings: Settings, name: str) -> Design:
-    """The filter of that name, as the settings tune it. "guess" runs during acquisition."""
+    """The filter of that name, as the settings tune it. A "guess" runs during acquisition."""
+    if name.startswith("gyroless"):
+        return _gyroless(settings, name)
     family: Family = Ekf(settings.ekf.covariance_reset or name == "guess")
     if name in ("ukf", "usque"):
         ukf = settings.ukf
@@ -60,6 +65,27 @@ def design(settings: Settings, name: str) -> Design:
     bank = (len(members), len(outputs) or len(members), len(outputs))
     layout = np.array([(*bank, name == "mmae", settings.mmae.floor)], BANK)
     return Design(name, family, members.astype(MEMBER), layout)
+
+
+def _gyroless(settings: Settings, name: str) -> Design:
+    if not settings.spacecraft.inertia:
+        raise InputError(
+            "filter: gyroless needs spacecraft.inertia: three principal moments, or nine numbers."
+        )
+    models = euler_model.describe_model(settings)
+    family: Family = Gyroless(models, linearised=name == "gyroless guess")
+    states = euler_model.STATES
+    if name == "gyroless" and settings.gyroless.form == "norm":
+        family = gyroless_norm.GyrolessNorm(models, settings.gyroless.norm_sigma**2)
+        states = gyroless_norm.STATES
+    layout = np.array([(1, 1, 1, False, settings.mmae.floor)], BANK)
+    return Design(name, family, _members(settings, [states]), layout, uses_gyro=False)
+
+
+def falls_back(settings: Settings) -> bool:
+    """Whether `gyroless` stands by for the gyro's death."""
+    can = settings.frame == "eci" and bool(settings.spacecraft.inertia)
+    return can and settings.gyroless.fall_back and settings.filter != "gyroless"
 
 
 def _members(settings: Settings, sizes: list[int]) -> Records:

@@ -45,8 +45,12 @@ STEP = record(
     # For a family that follows the dynamics instead of a gyro:
     dipole=3,  # A m^2, body axes
     torque=3,  # N m, body axes
+    momentum=3,  # N m s, body axes: of the wheels at the step's start, as are the next ones
     field=3,  # T, reference frame
+    field_rate=3,
     position=3,  # m, reference frame; zero if unknown
+    velocity=3,
+    doubt=float,  # factor on the variance of the torque noise
 )
 
 OBSERVATION = record(

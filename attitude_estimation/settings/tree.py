@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from attitude_estimation.settings import estimation, sensors, world
 from attitude_estimation.settings.calibrator import Calibrator
 from attitude_estimation.settings.ground import Ground
+from attitude_estimation.settings.gyroless import Gyroless
 from attitude_estimation.settings.inputs import Input
 from attitude_estimation.settings.ros import Ros
 from attitude_estimation.settings.schema import section, setting
@@ -33,6 +34,7 @@ class Settings:
     ukf: estimation.Ukf = section(estimation.Ukf)
     mmae: estimation.Mmae = section(estimation.Mmae)
     lmm: estimation.Lmm = section(estimation.Lmm)
+    gyroless: Gyroless = section(Gyroless)
     acquisition: estimation.Acquisition = section(estimation.Acquisition)
     initial: estimation.Initial = section(estimation.Initial)
     gate: estimation.Gate = section(estimation.Gate)

@@ -1,0 +1,190 @@
+"""The joint fit of attitude and rate to a window of vectors, for a body without a gyro.
+
+As in `bias_fit`, a Gauss-Newton step is a linear Kalman filter along the last iterate's motion.
+A wrong rate spoils a long window beyond repair, so each start is first fitted to the last few
+nodes, then to three times as many, and so on, while its turn about the vector is held.
+"""
+
+import math
+
+import numpy as np
+
+from attitude_estimation.environment.rigid_body import Load, coast
+from attitude_estimation.estimator import acquisition
+from attitude_estimation.estimator.acquisition import Verdict
+from attitude_estimation.estimator.window import MAX_NODES
+from attitude_estimation.filters import ekf, euler_model, kalman
+from attitude_estimation.filters.euler_model import STATES
+from attitude_estimation.filters.state import MEMBER, WORK
+from attitude_estimation.jit import Record, Records, compiled, kernel, record, routine
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.rotations.scalar import Quaternion, Vector
+from attitude_estimation.settings import Settings
+
+PRIOR = record(rate=3, rate_variance=float, doubt=float, repeats=float)
+
+_FIRST_STAGE = 3  # nodes
+_STAGE_ITERATIONS, _ITERATIONS = 3, 10
+_HELD = 0.02**2  # rad^2: the prior on the attitude that holds it during a stage
+_OUTLIER = 20.0  # chi-square of two degrees of freedom
+_MAX_WANDER = 0.2**2  # rad^2 of torque noise that one window may hold
+_FEWEST_NODES = 8  # that a window keeps, whatever the noise
+
+
+def fit_attitude_and_rate(
+    nodes: Records,
+    running: Record,
+    models: Records,
+    rate_variance: float,
+    doubt: float,
+    settings: Settings,
+) -> Verdict | None:
+    """Fit the window, from the running guess and from fresh starts around the last vector."""
+    ages = (nodes[-1].time - nodes["time"]) * 1e-9
+    wander = doubt * np.trace(models[0].rate_noise) * ages**3 / 3
+    usable = max(np.count_nonzero(wander < _MAX_WANDER), min(len(nodes), _FEWEST_NODES))
+    is_full = usable < len(nodes) or usable == MAX_NODES
+    nodes = nodes[-usable:]
+
+    repeats = (usable - 1) * min(1.0, settings.magnetometer.error_time / max(ages[-usable], 1e-9))
+    prior = np.array([(settings.initial.rate, rate_variance, doubt, repeats)], PRIOR)
+    starts = acquisition.first_guesses(nodes[-1], running.q, np.array(settings.initial.rate))
+    guesses = starts[[0, *range(len(starts))]]
+    guesses[0].drift = running.rate
+    linear = np.zeros(1, MEMBER)
+    linear["states"] = STATES
+    _refine(models, nodes, prior, guesses, linear, np.empty(1, WORK))
+    return acquisition.judge(guesses, nodes, is_full)
+
+
+@kernel
+def _load(start: Record, end: Record, later: Record) -> Load:
+    """The mean load from one node to its neighbour. The later of the two has the mean dipole."""
+    dt = (end.time - start.time) * 1e-9
+    per_second = 1.0 / dt if dt else 0.0
+    momentum, field = so3.vector_at(start.momentum, 0), so3.vector_at(start.field, 0)
+    position, next_position = so3.vector_at(start.position, 0), so3.vector_at(end.position, 0)
+    is_placed = 1.0 if so3.dot(position, next_position) > 0.0 else 0.0
+    return Load(
+        so3.scale(per_second, so3.subtract(momentum, so3.vector_at(end.momentum, 0))),
+        momentum,
+        so3.vector_at(later.dipole, 0),
+        (0.0, 0.0, 0.0),
+        field,
+        so3.scale(per_second, so3.subtract(so3.vector_at(end.field, 0), field)),
+        so3.scale(is_placed, position),
+        so3.scale(is_placed * per_second, so3.subtract(next_position, position)),
+    )
+
+
+@routine
+def _fuse(
+    node: Record, q: Quaternion, repeats: float, guess: Record, linear: Record, work: Record
+) -> None:
+    """Update the errors in `work.weights` by one vector, and add its cost to the hypothesis."""
+    reference, errors = so3.vector_at(node.reference, 0), work.weights
+    seen = so3.rotate(q, so3.vector_at(node.measured, 0))
+    across = so3.scale(1.0 / so3.dot(reference, reference), so3.cross(reference, seen))
+    residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
+    variance = node.variance + node.systematic * repeats
+    covariance = ekf.project(reference, so3.block_at(linear.P, 0, 0))
+    covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
+
+    lower, precision = kalman.factor(covariance)
+    kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
+    nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
+    guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
+    guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
+    guess.outliers += nis > _OUTLIER
+    for i in range(STATES):
+        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(linear.P[i], 0)))
+    kalman.update(linear, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
+    for i in range(STATES):
+        errors[i] += work.correction[i]
+
+
+@routine
+def _sweep(
+    model: Record,
+    nodes: Records,
+    prior: Record,
+    attitude_variance: float,
+    guess: Record,
+    linear: Record,
+    work: Record,
+) -> tuple[Quaternion, Vector]:
+    """The state at the last node, with its errors to first order in `work.weights`."""
+    q, rate = so3.quaternion_at(guess.q, 0), so3.vector_at(guess.drift, 0)
+    for k in range(len(nodes) - 1, 0, -1):
+        dt = (nodes[k - 1].time - nodes[k].time) * 1e-9
+        q, rate = coast(model.body, _load(nodes[k], nodes[k - 1], nodes[k]), dt, q, rate)
+    P, errors, transition = linear.P, work.weights, work.root
+    for i in range(STATES):
+        for j in range(STATES):
+            P[i, j] = 0.0
+        P[i, i] = attitude_variance if i < 3 else prior.rate_variance
+        errors[i] = 0.0 if i < 3 else prior.rate[i - 3] - rate[i - 3]
+    guess.cost, guess.outliers = 0.0, 0
+
+    for k in range(len(nodes)):
+        node = nodes[k]
+        if k > 0:
+            load, dt = _load(nodes[k - 1], node, node), (node.time - nodes[k - 1].time) * 1e-9
+            q, rate = euler_model.linearised_step(model, load, dt, q, rate, transition)
+            euler_model.carry_covariance(P, transition, work.points)
+            euler_model.add_noise(model, load, prior.doubt, dt, q, P)
+            # The wheels' torque may not have been as steady as its mean.
+            ends = so3.add(load.momentum, so3.vector_at(node.momentum, 0))
+            excess = so3.subtract(so3.vector_at(node.momentum_sum, 0), so3.scale(dt / 2, ends))
+            unseen = so3.apply(so3.block_at(model.body.inverse, 0, 0), excess)
+            for i in range(STATES):
+                P[i, i] += so3.dot(unseen, unseen) if i < 3 else 0.0
+                work.correction[i] = 0.0
+                for j in range(STATES):
+                    work.correction[i] += transition[j, i] * errors[j]
+            for i in range(STATES):
+                errors[i] = work.correction[i]
+        _fuse(node, q, prior.repeats, guess, linear, work)
+    return q, rate
+
+
+@compiled
+def _refine(
+    models: Records,
+    nodes: Records,
+    priors: Records,
+    guesses: Records,
+    spare: Records,
+    works: Records,
+) -> None:
+    """Move each hypothesis to the nearest maximum of the likelihood. The first skips the stages."""
+    model, linear, work, last = models[0], spare[0], works[0], len(nodes) - 1
+    for h in range(len(guesses)):
+        guess, count, iteration = guesses[h], _FIRST_STAGE if h else len(nodes), 0
+        while True:
+            is_whole = count >= len(nodes)
+            stage = nodes[max(len(nodes) - count, 0) :]
+            span = (nodes[last].time - stage[0].time) * 1e-9
+            load = _load(stage[0], nodes[last], nodes[last])
+            if euler_model.is_beyond_reach(model, load, so3.vector_at(guess.drift, 0), span):
+                guess.cost, guess.converged = math.inf, False
+                break
+            variance = math.pi**2 if is_whole else _HELD
+            q, rate = _sweep(model, stage, priors[0], variance, guess, linear, work)
+            turn, spin = so3.vector_at(work.weights, 0), so3.vector_at(work.weights, 3)
+            size = max(so3.norm(turn), span * so3.norm(spin))
+            share = 1.0 / max(size, 1.0)  # the linear model holds for about a radian
+            q = so3.multiply(so3.from_rotation_vector(so3.scale(share, turn)), q)
+            so3.put_quaternion(guess.q, 0, so3.normalize(q))
+            so3.put_vector(guess.drift, 0, so3.add(rate, so3.scale(share, spin)))
+
+            sigma = math.sqrt(so3.trace(so3.block_at(linear.P, 0, 0)))
+            guess.converged = size < (min(0.2 * sigma, 0.01) if is_whole else 0.1)
+            iteration += 1
+            if is_whole and (guess.converged or iteration == _ITERATIONS):
+                break
+            if not is_whole and (guess.converged or iteration == _STAGE_ITERATIONS):
+                count, iteration = 3 * count, 0
+        for i in range(STATES):
+            for j in range(STATES):
+                guess.P[i, j] = linear.P[i, j]

@@ -1,0 +1,27 @@
+"""The filter that follows Euler's equations instead of a gyro."""
+
+from dataclasses import dataclass
+
+from attitude_estimation.settings.schema import setting
+
+
+@dataclass(frozen=True)
+class Gyroless:
+    form: str = setting(
+        "multiplicative",
+        "Three attitude errors; or Sekhavat's four quaternion states, with the norm measured.",
+        choices=("multiplicative", "norm"),
+    )
+    torque_noise: float | None = setting(
+        None,
+        "Density of the torques that the model lacks; null for 1e-6 times the mean inertia.",
+        unit="N m s^0.5",
+        above=0,
+    )
+    adaptive: bool = setting(True, "Raise that noise while the innovations show a wrong model.")
+    norm_sigma: float = setting(
+        1e-3, "Noise of the dummy measurement of the squared norm.", minimum=1e-6, maximum=1
+    )
+    fall_back: bool = setting(
+        True, "Take over from a dead gyro, if spacecraft.inertia is set and the frame is eci."
+    )
