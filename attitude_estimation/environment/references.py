@@ -108,7 +108,7 @@ def _positions(log: Mapping[str, Stream]) -> Stream | None:
 def _fixed_positions(log: Mapping[str, Stream], altitude: float | None) -> Stream | None:
     if "geodetic" not in log:
         return None
-    places = log["geodetic"][np.isfinite(log["geodetic"].values[:, :2]).all(axis=1)]
+    places = log["geodetic"][np.isfinite(log["geodetic"].values[:, :2].sum(axis=1))]
     latitude, longitude, height = places.values.T
     if altitude is not None:
         height = np.where(np.isfinite(height), height, altitude)

@@ -42,7 +42,7 @@ def fit_attitude_and_rate(
     """Fit the window, from the running guess and from fresh starts around the last vector."""
     ages = (nodes[-1].time - nodes["time"]) * 1e-9
     wander = doubt * np.trace(models[0].rate_noise) * ages**3 / 3
-    usable = max(np.count_nonzero(wander < _MAX_WANDER), min(len(nodes), _FEWEST_NODES))
+    usable = max(int(np.count_nonzero(wander < _MAX_WANDER)), min(len(nodes), _FEWEST_NODES))
     is_full = usable < len(nodes) or usable == MAX_NODES
     nodes = nodes[-usable:]
 

@@ -70,9 +70,9 @@ class _Navigator:
 
     def push(self, group: str, time: int, values: Floats) -> None:
         if self._calibrator is None or group != "mag":
-            self.estimator.push(group, time, values)
+            self.estimator.push(group, time, values.tolist())
         if self._calibrator is not None and group in ("mag", "ref", "dipole"):
             readings = self._calibrator.process({group: Stream(np.array([time]), values[None])})
             for row, stamp in enumerate(readings.times.tolist()):
                 stated = None if readings.covariance is None else readings.covariance[row].ravel()
-                self.estimator.push("mag", stamp, readings.values[row], stated)
+                self.estimator.push("mag", stamp, readings.values[row].tolist(), stated)

@@ -102,7 +102,7 @@ class Spacecraft:
             orbital = orbital or guidance.orbital_motion(self._ephemeris, times)
             return guidance.offset_from(orbital, self._first)
         if simulation.motion == "slews":
-            seconds = (times - start_time(self._settings)) * 1e-9
+            seconds = np.asarray((times - start_time(self._settings)) * 1e-9, dtype=float)
             return guidance.slews(simulation.slew, self._first, seconds)
         return np.tile(self._first, (len(times), 1)), np.zeros((len(times), 3))
 
