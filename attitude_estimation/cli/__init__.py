@@ -12,7 +12,16 @@ from attitude_estimation.errors import InputError
 __all__ = ["main"]
 
 # Each is a module of this package with a `command`, imported only when it is needed.
-_COMMANDS = ["run", "simulate", "replay", "calibrate", "montecarlo", "reproduce", "generate"]
+_COMMANDS = [
+    "run",
+    "simulate",
+    "inspect",
+    "replay",
+    "calibrate",
+    "montecarlo",
+    "reproduce",
+    "generate",
+]
 _INTERRUPTED = 130
 
 

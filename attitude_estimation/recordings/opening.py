@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import datetime, timezone
 from pathlib import Path
 
 from attitude_estimation.errors import InputError, suggestion
@@ -89,7 +88,9 @@ class _Joined(Recording):
         if len(counted) in (0, len(log)):
             return log
         self.notice(f"The times of {', '.join(counted)} count from epoch, {self.settings.epoch}.")
-        shift = _epoch(self.settings)
+        from attitude_estimation.environment.timescales import epoch_stamp  # loads Numba
+
+        shift = epoch_stamp(self.settings)
         for group in counted:
             s = log[group]
             arrival = None if s.arrival is None else s.arrival + shift
@@ -110,11 +111,3 @@ class _Joined(Recording):
                     f"{self.name}: '{group}' and '{pacer}' share no time. If they have clocks of "
                     f"their own, set input.{group}.time_offset; {offset:.15g} starts them together."
                 )
-
-
-def _epoch(settings: Settings) -> int:
-    try:
-        moment = datetime.fromisoformat(settings.epoch.replace("Z", "+00:00"))
-    except ValueError:
-        raise InputError(f"epoch, '{settings.epoch}', is not an ISO 8601 date.") from None
-    return round(moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp() * 1e6) * 1000

@@ -72,7 +72,7 @@ def dump_settings(settings: Settings) -> str:
 
 def _compose(text: str, origin: str) -> yaml.Node | None:
     try:
-        node: yaml.Node | None = yaml.compose(text, _Loader)
+        node: yaml.Node | None = yaml.compose(text.replace("\u00a0", " "), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{origin}{line}: not valid YAML: {error.problem}.") from None
@@ -121,7 +121,7 @@ def _read(source: str | Path, depth: int) -> dict[str, Any]:
         try:
             value = _value(node)
             if key == "format":
-                if value != FORMAT:
+                if str(value) != str(FORMAT):
                     raise InputError(f"format {value} is unknown; this release reads {FORMAT}.")
             elif key == "extends":
                 inherited = _read(_beside(path, str(value)), depth + 1)

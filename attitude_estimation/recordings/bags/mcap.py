@@ -78,6 +78,8 @@ class Mcap(ChunkedStorage):
         is_whole = self.counts and all(
             n in self.topics and self.topics[n].type for n in self.counts
         )
+        if not is_whole:
+            self.topics.clear()
         return chunks if is_whole else []
 
     def _find_chunks(self, file: BinaryIO) -> Iterator[Chunk]:
@@ -142,4 +144,4 @@ class Mcap(ChunkedStorage):
             message_type, definition = self._schemas.get(schema, ("", ""))
             if "/msg/" not in message_type and message_type.count("/") == 1:
                 message_type = message_type.replace("/", "/msg/")
-            self.topics[number] = Topic(name, message_type, encoding, definition)
+            self.topics.setdefault(number, Topic(name, message_type, encoding, definition))

@@ -108,4 +108,5 @@ class Ros1(ChunkedStorage):
         )
         (number,) = _LENGTH.unpack(fields[b"conn"])
         name = name if name.startswith("/") else f"/{name}"
-        self.topics[number] = Topic(name, message_type.replace("/", "/msg/"), "ros1", definition)
+        topic = Topic(name, message_type.replace("/", "/msg/"), "ros1", definition)
+        self.topics.setdefault(number, topic)

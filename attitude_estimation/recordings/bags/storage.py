@@ -79,19 +79,19 @@ class Storage(ABC):
         """Undo the compression of single messages."""
         if packets.buffer[packets.starts[0] :][:4].tobytes() != ZSTD_MAGIC:
             return packets
-        parts, room = [], limits.RECORD_BYTES
+        parts, size = [], 0
         for start, stop in zip(packets.starts, packets.stops, strict=True):
             try:
-                parts.append(self._decompress("zstd", packets.buffer[start:stop].tobytes(), room))
+                parts.append(self._decompress("zstd", packets.buffer[start:stop].tobytes(), size))
             except Damage:
                 parts.append(b"")
-            room -= len(parts[-1])
+            size += len(parts[-1])
         edges = np.cumsum([0, *map(len, parts)])
         buffer = np.frombuffer(b"".join(parts), np.uint8)
         return Packets(buffer, edges[:-1], edges[1:], packets.times)
 
-    def _decompress(self, method: str, data: bytes, room: int = limits.RECORD_BYTES) -> bytes:
-        """As much as the data give, even if they are cut short."""
+    def _decompress(self, method: str, data: bytes, size: int = 0) -> bytes:
+        """As much as the data give, even if they are cut short. `size` is already in memory."""
         if method in ("", "none"):
             return data
         makers = {
@@ -106,8 +106,8 @@ class Storage(ABC):
         try:
             while part := decompressor.decompress(b"" if parts else data, BATCH_BYTES):
                 parts.append(part)
-                room -= len(part)
-                self._check_size(limits.RECORD_BYTES - room)
+                size += len(part)
+                self._check_size(size)
                 if decompressor.eof:
                     break
         except (OSError, RuntimeError, zstd().ZstdError) as error:

@@ -1,6 +1,5 @@
 """The rows of a text table, in whatever encoding and with whatever separator."""
 
-import codecs
 import csv
 import re
 from collections.abc import Generator, Iterator
@@ -15,6 +14,7 @@ Rows = Generator[tuple[int, list[str]], None, None]  # each with the number of i
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 _WESTERN = "cp1252"
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x89HDF": "an HDF5 file",
@@ -40,7 +40,7 @@ class TextFile:
             if head.startswith(magic):
                 raise InputError(f"{path} is {kind}. Save it as CSV or xlsx.")
         marked = marked_encoding(head)
-        if not marked and not encoding and b"\0" in head.rstrip(b"\0"):
+        if not marked and not encoding and len(_CONTROL.findall(head.rstrip(b"\0"))) > 8:
             raise InputError(f"{path} is neither a bag, a text table nor an xlsx workbook.")
         self.is_guessed = not (marked or encoding or _is_utf8(path))
         self.encoding = marked or encoding or (_WESTERN if self.is_guessed else "utf-8")
@@ -82,11 +82,11 @@ class TextFile:
 
 
 def _is_utf8(path: Path) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    with path.open("rb") as file:
-        try:
-            while part := file.read(1 << 20):
-                decoder.decode(part)
-        except UnicodeDecodeError:
-            return False
-    return True
+    """A stray byte does not make it otherwise: a code page hardly ever gives valid sequences."""
+    valid = invalid = 0
+    with path.open(encoding="utf-8", errors="replace") as file:
+        while part := file.read(1 << 20):
+            if not part.isascii():
+                invalid += part.count("\ufffd")
+                valid += len(part) - len(part.encode("ascii", "ignore")) - part.count("\ufffd")
+    return valid >= invalid
