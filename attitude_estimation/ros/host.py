@@ -99,11 +99,12 @@ class Host:
 
     def spin_until(self, condition: Callable[[], Any], poll: float = _POLL) -> None:
         """Run callbacks, and look at the condition every `poll` seconds."""
-        # One at a time: the events executor ignores a timeout for as long as it has work.
+        # One at a time: the events executor ignores a timeout for as long as it has work. And with
+        # one timeout: at each new value the default executor starts over, which starves nodes.
         while not condition():
             end = time.monotonic() + poll
-            while (left := end - time.monotonic()) > 0:
-                self.executor.spin_once(timeout_sec=left)
+            while time.monotonic() < end:
+                self.executor.spin_once(timeout_sec=poll)
 
 
 def _executor(context: Any) -> Any:

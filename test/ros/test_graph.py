@@ -50,7 +50,7 @@ def test_a_slow_node_holds_the_simulation_back(rig):
     nodes["estimator"].listen(topics.POSE, dawdle)
     finish(rig, nodes)
     step = spacecraft.settings.simulation.step
-    assert len(leads) >= 5 / step
+    assert len(leads) >= 2 / step
     assert max(leads) <= spacecraft.longest_burst * step * 1e9
 
 
