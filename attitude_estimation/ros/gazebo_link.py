@@ -13,7 +13,16 @@ from std_msgs.msg import Float64
 
 from attitude_estimation import rotations
 from attitude_estimation.errors import InputError
-from attitude_estimation.ros.gazebo_world import CONTROL, IMU, MODEL, WHEELS, WRENCH, Pace
+from attitude_estimation.ros.gazebo_world import (
+    CONTROL,
+    CONTROL_TYPE,
+    IMU,
+    MODEL,
+    WHEELS,
+    WRENCH,
+    Pace,
+)
+from attitude_estimation.ros.ports import message_class
 from attitude_estimation.samples import Floats
 
 _PROBE_RATE = 1e-9  # rad/s: far above rounding, far below any gyro's noise
@@ -33,8 +42,7 @@ class GazeboLink:
         stopping: Callable[[], bool],
     ) -> None:
         try:
-            from ros_gz_interfaces.msg import Entity, EntityWrench
-            from ros_gz_interfaces.srv import ControlWorld
+            control, wrench = message_class(CONTROL_TYPE), message_class(WRENCH.type)
         except ImportError as error:
             raise InputError(
                 "ros_gz_interfaces is missing. Install ros-$ROS_DISTRO-ros-gz."
@@ -58,12 +66,15 @@ class GazeboLink:
         )
         self._executor = SingleThreadedExecutor(context=owner.context)
         self._executor.add_node(self._node)
-        self._node.create_subscription(Imu, IMU, self._on_imu, 10)
-        self._wheels = [self._node.create_publisher(Float64, name, 10) for name in WHEELS]
-        self._wrenches = self._node.create_publisher(EntityWrench, WRENCH, 10)
-        self._control = self._node.create_client(ControlWorld, CONTROL)
-        self._wrench = EntityWrench(entity=Entity(name=MODEL, type=Entity.MODEL))
-        self._request = ControlWorld.Request()
+        self._node.create_subscription(message_class(IMU.type), IMU.name, self._on_imu, 10)
+        self._wheels = [
+            self._node.create_publisher(message_class(w.type), w.name, 10) for w in WHEELS
+        ]
+        self._wrenches = self._node.create_publisher(wrench, WRENCH.name, 10)
+        self._control = self._node.create_client(control, CONTROL)
+        self._wrench = wrench()
+        self._wrench.entity.name, self._wrench.entity.type = MODEL, self._wrench.entity.MODEL
+        self._request = control.Request()
         self._request.world_control.pause = True
 
     def connect(self, q_eci_body: Floats) -> None:

@@ -9,6 +9,7 @@ from attitude_estimation import environment, rotations, simulation
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import share_directory
 from attitude_estimation.ros.graph import SENSOR_NODES
+from attitude_estimation.ros.topics import IMU_TYPE, Topic
 from attitude_estimation.samples import Floats
 from attitude_estimation.sensors import step_of
 from attitude_estimation.settings import Settings
@@ -18,9 +19,10 @@ GAZEBO_CONTROL = "/world/orbit/control"
 
 # The ROS side of the bridge.
 CONTROL = "gazebo/control"
-IMU = "gazebo/imu"
-WRENCH = "gazebo/wrench"
-WHEELS = ("gazebo/wheel_x", "gazebo/wheel_y", "gazebo/wheel_z")
+CONTROL_TYPE = "ros_gz_interfaces/srv/ControlWorld"
+IMU = Topic("gazebo/imu", IMU_TYPE)
+WRENCH = Topic("gazebo/wrench", "ros_gz_interfaces/msg/EntityWrench")
+WHEELS = tuple(Topic(f"gazebo/wheel_{axis}", "std_msgs/msg/Float64") for axis in "xyz")
 
 _MILLISECOND = 1_000_000
 _LONGEST_STRIDE_MS = 100

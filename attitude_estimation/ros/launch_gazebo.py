@@ -46,7 +46,7 @@ def gazebo_processes(launch: Launch) -> list[Any]:
             executable="parameter_bridge",
             exec_name="bridge",
             namespace=launch.namespace,
-            arguments=[f"{gazebo_world.GAZEBO_CONTROL}@ros_gz_interfaces/srv/ControlWorld"],
+            arguments=[f"{gazebo_world.GAZEBO_CONTROL}@{gazebo_world.CONTROL_TYPE}"],
             remappings=[(gazebo_world.GAZEBO_CONTROL, gazebo_world.CONTROL)],
             parameters=[{"config_file": bridged}],
             ros_arguments=["--log-level", "warn"],

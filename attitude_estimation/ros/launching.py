@@ -23,7 +23,7 @@ PACKAGE = "attitude_estimation"
 ExitHandler = Callable[[Any, LaunchContext], list[Any]]
 
 _SETTINGS = {"filter": "filter", "record": "ros.record", "speed": "ros.speed"}  # by argument
-_TIME_TO_CLOSE_A_BAG = "60"  # s
+_TIME_TO_STOP = "30"  # s: the usual five are too few to close a bag on a busy computer
 
 
 def argument(name: str, default: str | None, description: str, *choices: str) -> Any:
@@ -58,7 +58,7 @@ class Launch:
         if self.namespace:
             changes["ros.frame_prefix"] = f"{self.namespace}/"
         given = [f"{key}={v}" for name, key in _SETTINGS.items() if (v := self.arguments.get(name))]
-        changes.update(map(parse_assignment, [*given, *shlex.split(self.arguments["set"])]))
+        changes.update(map(parse_assignment, [*given, *_words(self.arguments["set"])]))
         self.settings: Settings = load_settings(config or None, changes)
         self._folder = Path(tempfile.mkdtemp(prefix="attitude-launch-"))
         atexit.register(shutil.rmtree, self._folder, ignore_errors=True)
@@ -79,7 +79,6 @@ class Launch:
     def _node(
         self, spec: NodeSpec, parameters: Mapping[str, Any] | None = None, may_finish: bool = False
     ) -> Any:
-        patience = {"sigterm_timeout": _TIME_TO_CLOSE_A_BAG} if spec.name == "recorder" else {}
         return Node(
             package=PACKAGE,
             executable=spec.executable,
@@ -91,7 +90,7 @@ class Launch:
             remappings=[("/clock", "clock")] if self.namespace else [],
             output="screen",
             on_exit=ends_launch(f"The {spec.name} node", may_finish),
-            **patience,
+            sigterm_timeout=_TIME_TO_STOP,
         )
 
     def _rviz(self) -> Any:
@@ -103,6 +102,13 @@ class Launch:
             namespace=self.namespace,
             arguments=["-d", str(layout), "-f", self.settings.frame],
         )
+
+
+def _words(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"set:={text}: {error}.") from None
 
 
 def require_package(package: str, what: str, apt_name: str) -> None:
