@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 
+import jinja2
 import numpy as np
 
 from attitude_estimation import environment, rotations, simulation
@@ -107,17 +109,9 @@ def inertia_of(settings: Settings) -> Floats:
 
 def world_sdf(scene: Scene, release: Release, gui: bool = False) -> str:
     """The world, paused, with the spacecraft at rest in its first attitude."""
-    import jinja2
-
     pace = Pace.of(scene.period_ns)
     bus_inertia, wheel_inertia = _share_inertia(scene.inertia)
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(share_directory() / "sim"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return templates.get_template("world.sdf.jinja").render(
+    return _template().render(
         release=release,
         gui=gui,
         physics_step=pace.step_ns / 1e9,
@@ -138,6 +132,16 @@ def bridge_yaml(release: Release) -> str:
     """The configuration of ros_gz_bridge, with the release's names of message types."""
     text = (share_directory() / "sim" / "bridge.yaml").read_text(encoding="utf-8")
     return text.replace("gz.msgs", release.messages)
+
+
+@cache
+def _template() -> jinja2.Template:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(share_directory() / "sim"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    ).get_template("world.sdf.jinja")
 
 
 def _largest_divisor(number: int, limit: int) -> int:

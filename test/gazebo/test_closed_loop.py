@@ -14,6 +14,13 @@ from attitude_estimation.files import share_directory
 from attitude_estimation.ros import topics, view
 
 QUARTER_TURN = Rotation.from_euler("z", 90, degrees=True)
+# B-dot cannot touch the rate about the field until the field has turned, and it leaves up to
+# twice the orbital rate, 0.13 deg/s.
+HALF_AN_ORBIT_ON_THE_RODS = {
+    "simulation.step": 1,
+    "simulation.duration": 3400,
+    "simulation.schedule": ["3000 control.mode=point", "3200 control.target=[0, 0, 1, 1]"],
+}
 
 
 def attitude(q):
@@ -30,17 +37,17 @@ def degrees_between(a, b):
 
 def test_the_loop_detumbles_from_3_degrees_a_second_and_then_slews(rig):
     truth, dipoles = rig.collect(topics.TRUTH), rig.collect(topics.DIPOLE)
-    nodes = rig.simulate("detumble_and_slew")
+    nodes = rig.simulate("detumble_and_slew", HALF_AN_ORBIT_ON_THE_RODS)
     rig.until(lambda: nodes["spacecraft"].done, seconds=900)
     at = {stamp_of(message) / 1e9: message for message in truth}
     rate = {t: np.degrees(np.linalg.norm(vector(m.angular_velocity))) for t, m in at.items()}
-    error = degrees_between(attitude(at[1600].orientation), QUARTER_TURN)
-    print(f"{rate[0]:.2f} to {rate[1200]:.2f} deg/s on the rods; pointing error {error:.4f} deg")
+    error = degrees_between(attitude(at[3400].orientation), QUARTER_TURN)
+    print(f"{rate[0]:.2f} to {rate[3000]:.2f} deg/s on the rods; pointing error {error:.4f} deg")
 
-    assert rate[0] == pytest.approx(3.0, abs=0.01) and rate[1200] < 0.5
-    assert degrees_between(attitude(at[1400].orientation), Rotation.identity()) < 0.1
+    assert rate[0] == pytest.approx(3.0, abs=0.01) and rate[3000] < 0.15
+    assert degrees_between(attitude(at[3200].orientation), Rotation.identity()) < 0.1
     assert error < 0.1
-    assert max(value for t, value in rate.items() if t > 1400) < 2.0 * 1.02
+    assert max(value for t, value in rate.items() if t > 3200) < 2.0 * 1.02
     assert 0 < max(np.abs(vector(message.vector)).max() for message in dipoles) <= 33.0
     assert nodes["spacecraft"].lost == 0
 

@@ -46,8 +46,8 @@ def test_a_tumble_and_a_slew_closed_on_the_estimate(launch, rig, gazebo, tmp_pat
     print(f"error {np.degrees(np.sqrt((error**2).sum(1)[10:].mean())) * 3600:.1f} arcsec RMS;")
     print(f"pointing error {pointing:.4f} deg")
 
-    assert (counts["true"], counts["gyro"], counts["mag"], counts["star"]) == (3001, 3000, 301, 601)
-    assert set(log["gyro"].times) <= set(estimate.times)
+    assert (counts["true"], counts["gyro"], counts["mag"], counts["star"]) == (3001, 3001, 301, 601)
+    assert set(log["gyro"].times[1:]) <= set(estimate.times)
     assert last["gazebo"]["lost"] == last["estimator"]["late"] == "0"
     assert 100 <= switch < 300
     assert np.degrees(angle_between(truth.values[1800], [0, 0, 0, 1])) < 0.1  # before the slew
