@@ -37,6 +37,7 @@ def carry(
     nearby=None,  # of time: a field fixed in the room
     attached=None,  # of time: a field fixed to the body
     mounted=(0.0, 0.0, 0.0),  # rotation vector
+    gyro_scale=0.0015,  # sigma of each scale and misalignment error
 ):
     rng = np.random.default_rng(seed)
     times = np.arange(round(duration * rate)) * round(1e9 / rate)
@@ -54,7 +55,7 @@ def carry(
 
     rates = (truth[:-1].inv() * truth[1:]).as_rotvec() / dt
     drift = rng.normal(0, 2e-5 * np.sqrt(dt), (len(times), 3)).cumsum(axis=0)
-    gyro = sensed(np.vstack([rates[:1], rates]), 0.0015, 0.008, 1.5e-4 / np.sqrt(dt)) + drift
+    gyro = sensed(np.vstack([rates[:1], rates]), gyro_scale, 0.008, 1.5e-4 / np.sqrt(dt)) + drift
 
     force = np.gradient(np.gradient(position, dt, axis=0), dt, axis=0) + np.array([0, 0, 9.81])
     force += acceleration(seconds) if acceleration else 0.0

@@ -158,8 +158,10 @@ def observe_north(
         return False
 
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
-    noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / (3 * count)
-    noise += (horizontal - learnt.horizontal) ** 2 + (z - learnt.vertical) ** 2
+    noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / 3
+    if noise > so3.dot(carried, carried):  # a driver that states its covariance in another unit
+        noise = tuning.noise[MAG, 0, 0]
+    noise = noise / count + (horizontal - learnt.horizontal) ** 2 + (z - learnt.vertical) ** 2
     variance = _weigh_heading(track, tuning, member, miss, noise / learnt.horizontal**2, dt)
     _describe(track, member, carried, north, variance * learnt.horizontal**2, observation)
     return True

@@ -126,7 +126,10 @@ def _failure(
     held = ", ".join(f"{group} ({e.samples:,})" for group, e in comparison.extents.items())
     lines = [f"{name}: no attitude can be estimated from its samples: {held or 'none'}."]
     if health and not comparison.suspicions:
+        unusable = [f"{s.invalid:,} {g}" for g, s in health.sensors.items() if s.invalid]
         lines.append(f"The estimator needs {health.waiting_for}.")
+        if unusable:
+            lines.append(f"Samples that are not valid: {', '.join(unusable)}.")
         if "mag" in comparison.extents and "ref" not in comparison.opening:
             lines.append("Set orbit.tle or orbit.altitude, or log pos_x... or lat and lon.")
         if "accel" in comparison.extents and comparison.settings.frame != "map":

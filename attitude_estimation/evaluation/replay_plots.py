@@ -74,6 +74,7 @@ class Plotter:
         caption = (
             "Attitude as roll, pitch and yaw (z-y-x), and the error that the covariance states."
         )
+        centres: dict[Any, float] = {}  # so that an angle near 180 does not hop
         sigmas = [s.sigma for s in self._comparison.scores.values() if not math.isnan(s.sigma)]
         factor, unit = plots.angle_unit(min(sigmas, default=1.0))
         with self._report.figure(caption, 4 if sigmas else 3, x_label=self._label) as panels:
@@ -81,6 +82,8 @@ class Plotter:
                 trace = scorer.traces["quaternion"]
                 for axes, degrees in zip(panels, _roll_pitch_yaw(trace.values), strict=False):
                     style = {"color": self._colors[name], "label": name, "markersize": 1.5}
+                    centre = centres.setdefault(axes, _centre(degrees))
+                    degrees = (degrees - centre + 180) % 360 - 180 + centre
                     axes.plot(self._x(trace.times), degrees, ".", **style)
                 if sigmas and np.isfinite(sigma := scorer.stated_sigma()).any():
                     self._line(
@@ -94,9 +97,8 @@ class Plotter:
     def innovations(self, group: str) -> None:
         scores = {n: s for n, s in self._comparison.scores.items() if group in s.innovations}
         judged = any(group in judged_sensors(self._comparison, s) for s in scores.values())
-        factor, unit = plots.angle_unit(
-            min(s.innovations[group].median_angle for s in scores.values())
-        )
+        typical = min(s.innovations[group].median_angle for s in scores.values())
+        factor, unit = plots.angle_unit(typical)
         caption = f"The {NAMES[group]}: angle between each sample and its prediction"
         caption += ", mean NIS, and autocorrelation. The grey bands are sound." if judged else "."
         with self._report.figure(caption, 3 if judged else 1, share_x=False) as panels:
@@ -115,6 +117,7 @@ class Plotter:
                     lags = np.arange(1, LAGS + 1)
                     panels[2].plot(lags, sensor.autocorrelation, ".-", color=self._colors[name])
             panels[0].set(yscale="log", ylabel=f"Miss ({unit})", xlabel=self._label)
+            panels[0].set_ylim(bottom=max(panels[0].get_ylim()[0], 0.01 * typical * factor))
             if judged:
                 grey = {"color": plots.GREY, "alpha": 0.15, "linewidth": 0}
                 panels[1].sharex(panels[0])
@@ -209,6 +212,10 @@ def _coarse(values: Floats, points: int) -> Floats:
     starts = np.arange(0, len(values), max(len(values) // points, 1))
     counts = np.add.reduceat(np.isfinite(values), starts, dtype=float)
     return np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts > 0, counts, np.nan)
+
+
+def _centre(degrees: Floats) -> float:
+    return 180.0 if np.mean(np.cos(np.radians(degrees))) < -0.5 else 0.0
 
 
 def _roll_pitch_yaw(q: Floats) -> Floats:

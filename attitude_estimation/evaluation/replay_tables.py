@@ -37,7 +37,7 @@ def overview(comparison: Comparison) -> Table:
     rows = [
         (
             name,
-            angle(score.sigma),
+            "> 90 deg" if score.sigma > math.pi / 2 else angle(score.sigma),
             duration(score.convergence_time),
             angle(score.smoother_distance),
             *(angle(s.median_angle if (s := score.innovations.get(g)) else None) for g in sensors),

@@ -78,6 +78,13 @@ def test_an_uncalibrated_magnetometer_is_learnt_once_the_body_turns():
     assert rms_degrees(angles(estimates, log)[after(estimates, 40)]) < 2.5
 
 
+def test_a_covariance_in_the_wrong_unit_does_not_silence_the_magnetometer():
+    log = carry(duration=10)
+    mag = log["mag"]
+    absurd = Stream(mag.times, mag.values, np.tile(1e-6 * np.eye(3), (len(mag), 1, 1)))
+    np.testing.assert_allclose(run({**log, "mag": absurd}).covariance, run(log).covariance)
+
+
 def test_a_start_in_a_disturbed_field_is_put_right():
     log = carry(duration=100, nearby=lambda t: (1 - during(t, 15)) * [15e-6, 10e-6, 12e-6])
     estimates = run(log)
