@@ -223,7 +223,10 @@ def _noise_findings(result: Inspection) -> Iterator[Finding]:
                 f"{key} is {ratio} times too {'low' if is_low else 'high'}: the {name} shows "
                 f"{level.value:.2g} {specs(Settings)[key].unit}."
             )
-            yield Finding("warning" if is_low else "note", text, f"Set {key}={level.value:.2g}.")
+            value = f"{level.value:.2g}"
+            if key.startswith("star") and max(level.by_axis) > 2 * min(level.by_axis) > 0:
+                value = f"[{','.join(f'{sigma:.2g}' for sigma in level.by_axis)}]"
+            yield Finding("warning" if is_low else "note", text, f"Set {key}={value}.")
 
 
 def _stream_findings(result: Inspection) -> Iterator[Finding]:

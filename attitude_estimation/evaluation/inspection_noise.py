@@ -25,6 +25,7 @@ class Level:
 
     value: float
     is_bound: bool
+    by_axis: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,14 @@ def white_noise(stream: Stream) -> Level | None:
 
 def _white_level(values: Floats) -> Level:
     """Differences remove smooth motion. Only for white noise do two orders of them agree."""
-    levels = []
+    spreads = []
     for order in (3, 5):
         sizes = np.abs(np.diff(values, order, axis=0))
-        spread = _MAD_TO_SIGMA * np.median(sizes, axis=0)
-        levels.append(math.sqrt(np.mean(spread**2) / math.comb(2 * order, order)))
-    return Level(min(levels), not math.isclose(*levels, rel_tol=0.15))
+        spreads.append(
+            _MAD_TO_SIGMA * np.median(sizes, axis=0) / math.comb(2 * order, order) ** 0.5
+        )
+    levels = [math.sqrt(np.mean(spread**2)) for spread in spreads]
+    return Level(min(levels), not math.isclose(*levels, rel_tol=0.15), tuple(spreads[1].tolist()))
 
 
 def _is_regular(stream: Stream) -> NDArray[np.bool_]:

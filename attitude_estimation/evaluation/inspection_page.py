@@ -107,8 +107,8 @@ def build_report(result: Inspection) -> Report:
 
 def _draw_allan(report: Report, noise: GyroNoise) -> None:
     caption = (
-        "Allan deviation of the gyro. White noise falls with a slope of -1/2 and a wandering bias "
-        "rises with +1/2; anything steeper, or a hump, is motion."
+        "Allan deviation of the gyro, less the true rate if that is logged. White noise falls "
+        "with a slope of -1/2 and a wandering bias rises with +1/2; a hump is motion."
     )
     with report.figure(caption, x_label="Averaging time (s)") as (axes,):
         for name, deviation in zip("xyz", noise.deviation.T, strict=True):

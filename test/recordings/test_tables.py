@@ -159,6 +159,11 @@ def test_any_text_gives_samples_or_a_message(tmp_path_factory, edits):
         assert "log.csv" in str(error)
 
 
+def test_other_columns_are_ignored(table):
+    content = "time,mag_x,mag_y,mag_z,wx,wy,wz,true_x,true_y,true_z,mag_x_raw\n0" + ",1" * 10
+    assert list(table(content).read()) == ["mag"]
+
+
 def test_files_with_their_own_clocks(tmp_path):
     gyro, mag = tmp_path / "gyro.csv", tmp_path / "mag.csv"
     gyro.write_text(CLEAN)

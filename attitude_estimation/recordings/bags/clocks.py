@@ -122,7 +122,8 @@ class Sorter:
             recorded = np.concatenate([stream.delivery for stream in held.values()])
             stamps = np.concatenate([stream.times for stream in held.values()])
             tail = np.argsort(recorded, kind="stable")[-LOOKAHEAD:]
-            horizon = stamps[tail].min()
+            # Within a chunk, or across files, a slow topic may run far ahead of a fast one.
+            horizon = min([stamps[tail].min(), *(stream.times.max() for stream in log.values())])
             self._held = {group: s[s.times >= horizon] for group, s in held.items()}
             held = {group: s[s.times < horizon] for group, s in held.items()}
         yield self._release(held)

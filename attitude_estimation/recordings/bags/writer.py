@@ -79,8 +79,11 @@ def recorded_config(paths: Iterable[str | Path]) -> str | None:
     """The settings file that `run` or `simulate` left in one of these bags."""
     for path in map(Path, paths):
         folder = path.parent if path.suffix == ".mcap" else path
-        if (folder / _SETTINGS).is_file() and any(folder.glob("*.mcap")):
-            return str(folder / _SETTINGS)
+        files = [*folder.glob("*.mcap")] or [
+            *folder.glob("[!.]*/*.mcap")
+        ]  # or the folder around it
+        if files and (files[0].parent / _SETTINGS).is_file():
+            return str(files[0].parent / _SETTINGS)
     return None
 
 

@@ -7,7 +7,7 @@ from functools import cache
 
 from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.recordings import units
-from attitude_estimation.recordings.groups import GROUPS, column_names, options
+from attitude_estimation.recordings.groups import GROUPS, SENSORS, column_names, options
 from attitude_estimation.recordings.tables.numbers import tidy
 from attitude_estimation.settings import Settings
 from attitude_estimation.settings.inputs import Attitude
@@ -82,6 +82,7 @@ class Header:
         for column in self.columns:
             self._by_key.setdefault(column.key, []).append(column)
         self._by_key.pop("", None)
+        self._is_native = any(_spellings(group)[0][0] in self._by_key for group in SENSORS)
 
     @property
     def score(self) -> int:
@@ -160,12 +161,16 @@ class Header:
             return [lat, lon, *filter(None, [alt])] if lat and lon else []
         whole, partial = [], ""
         for rank, keys in enumerate(_spellings(group)):
+            if self._is_native and len(keys[0]) == 2:  # beside our names, wx may be anything
+                continue
             columns = [c for key in keys if (c := self._keyed(key)) and c not in taken]
             if len(columns) == len(keys):
                 if rank == 0:
                     return columns
                 whole.append(columns)
-            elif columns and (rank == 0 or (len(columns) == len(keys) - 1 and keys[0][2:])):
+            elif columns and (
+                rank == 0 or (group in ("gyro", "mag") and columns[1:] and keys[0][2:])
+            ):
                 absent = next(
                     i for i, key in enumerate(keys) if key not in [c.key for c in columns]
                 )
