@@ -27,7 +27,14 @@ def above_rounding(covariance: Matrix) -> Matrix:
     _, precision = factor(so3.matrix_add(covariance, so3.diagonal(-margin, -margin, -margin)))
     if min(precision[0], precision[1], precision[2]) > 0.0:
         return covariance
-    return so3.matrix_add(covariance, so3.diagonal(margin, margin, margin))
+    widened = covariance
+    for _attempt in range(8):
+        widened = so3.matrix_add(covariance, so3.diagonal(margin, margin, margin))
+        _, precision = factor(widened)
+        if min(precision[0], precision[1], precision[2]) > 0.0:
+            break
+        margin *= 100.0
+    return so3.matrix_add(widened, so3.diagonal(margin, margin, margin))
 
 
 @kernel
