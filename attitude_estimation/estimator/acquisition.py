@@ -8,7 +8,18 @@ import numpy as np
 from attitude_estimation import rotations
 from attitude_estimation.estimator.bias_fit import HYPOTHESIS, PRIOR, refine
 from attitude_estimation.estimator.window import CAPACITY, MAX_NODES
-from attitude_estimation.filters.state import MEMBER, SCALE, WORK, is_positive_definite
+from attitude_estimation.filters.state import (
+    ATTITUDE,
+    BIAS,
+    MEMBER,
+    RATE,
+    SCALE,
+    SCALE_COLUMN,
+    SCALE_ROW,
+    WORK,
+    Belief,
+    is_positive_definite,
+)
 from attitude_estimation.jit import Record, Records, compiled
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats
@@ -19,6 +30,7 @@ _GROWTH = 1.35  # of the window from one fit to the next
 _MAX_WANDER = 0.1**2  # rad^2 of gyro noise that one window may hold
 _RULED_OUT = 25.0  # in -2 log likelihood
 _LINEAR = math.radians(10.0)  # beyond this a filter's covariance cannot be trusted
+_LEARNT = 0.96
 _SHARP = math.radians(0.7)
 
 
@@ -39,6 +51,25 @@ def open_window(window: Record, bias: Floats) -> None:
     window.start, window.fit_at, window.due = window.stop, 0, 0
     window.turn, window.bias = rotations.IDENTITY, bias
     window.sensitivity = window.angle_variance = window.doubt = 0.0
+
+
+def take_fix(belief: Belief, fix: Record, doubt: float) -> None:
+    """Move a belief to a tracker's fix. One that was merely vague learns from how far it moved."""
+    to_reference = rotations.to_matrix(fix.measured)
+    noise, covariance = to_reference @ fix.noise @ to_reference.T, belief.covariance
+    miss, spread = rotations.difference(fix.measured, belief.q), covariance[:BIAS, :BIAS] + noise
+    belief.q = np.array(fix.measured)
+    gain = covariance[BIAS:, :BIAS] @ np.linalg.pinv(spread, hermitian=True)
+    is_linear = doubt == 0.0 and np.trace(spread) < math.pi**2
+    if not (is_linear and miss @ np.linalg.pinv(spread, hermitian=True) @ miss < _RULED_OUT):
+        gain[:] = 0.0
+    correction = gain @ miss
+    belief.bias = belief.bias + correction[: SCALE - BIAS]
+    belief.scale[SCALE_ROW, SCALE_COLUMN] += correction[SCALE - BIAS : RATE - BIAS]
+    belief.rate = belief.rate + correction[RATE - BIAS :]
+    # The turn was too large for its linear model to be exact, so some of the doubt stays.
+    belief.replace_block(BIAS, covariance[BIAS:, BIAS:] - _LEARNT * gain @ spread @ gain.T)
+    belief.replace_block(ATTITUDE, noise)
 
 
 def window_nodes(window: Record, ring: Records) -> Records:
@@ -78,9 +109,14 @@ def fit_attitude_and_bias(
     usable = 1 + int(np.searchsorted(wander, _MAX_WANDER))
     is_full = usable < len(nodes) or usable == MAX_NODES
     nodes = nodes[-usable:]
+    # Once the gyro's noise over the window passes a sample's, more of the past adds little.
+    is_full = is_full or (usable > 1 and wander[usable - 2] > _sample_sigma(nodes[-1]) ** 2)
 
     span = (nodes[-1].time - nodes[0].time) * 1e-9
-    repeats = (len(nodes) - 1) * min(1.0, settings.magnetometer.error_time / max(span, 1e-9))
+    # An error that is fixed in the body changes when the body turns, too.
+    turns = np.arccos(np.minimum(np.abs(nodes["turn"][1:, 3]), 1.0)).sum() / math.pi
+    changes = span / max(settings.magnetometer.error_time, 1e-9) + turns / 3
+    repeats = (len(nodes) - 1) / max(changes, 1.0)
     scale_variance = 0.0 if settings.gyro.calibrate == "bias" else settings.gyro.scale_sigma**2
     prior = np.array([(settings.initial.bias, bias_variance, scale_variance, repeats)], PRIOR)
     linear = np.zeros(1, MEMBER)
@@ -90,16 +126,19 @@ def fit_attitude_and_bias(
     return judge(guesses, nodes, is_full)
 
 
+def _sample_sigma(node: Record) -> float:
+    return math.sqrt(node.variance / node.reference.dot(node.reference))
+
+
 def judge(guesses: Records, nodes: Records, is_full: bool) -> Verdict | None:
     """Weigh refined hypotheses against each other. None if the arithmetic failed for all."""
     index, sigma, doubt, has_rival = _compare(guesses)
     if index < 0:
         return None
-    best, last = guesses[index], nodes[-1]
+    best = guesses[index]
     # A filter takes over once the turn about the vector is known about as well as one sample
     # knows the other two, or as well as it ever will be.
-    sample_sigma = math.sqrt(last.variance / last.reference.dot(last.reference))
-    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma), _LINEAR)
+    enough = _LINEAR if is_full else min(max(_SHARP, 2 * _sample_sigma(nodes[-1])), _LINEAR)
     fits = best.outliers <= 0.3 * len(nodes)
     settled = fits and best.converged and sigma < enough and not has_rival
     return Verdict(best.q, best.drift, best.P, doubt, bool(settled), not fits and len(nodes) >= 8)

@@ -73,8 +73,10 @@ def _sweep(
         kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
         nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
         guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
+        across_variance = 0.5 * (so3.trace(covariance) - variance)
+        alone = across_variance - variance + node.variance  # as if its error were its own
+        guess.outliers += nis * across_variance > _OUTLIER * alone
         if nis > _OUTLIER:  # it still pulls, but ever less, so that a poor start can move
-            guess.outliers += 1
             guess.cost += _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
             covariance = so3.matrix_scale(nis / _OUTLIER, covariance)
         else:

@@ -9,7 +9,7 @@ import math
 from attitude_estimation.estimator import ground, hard_iron, rest
 from attitude_estimation.estimator.events import MAG, NEVER
 from attitude_estimation.estimator.ground_state import TICK
-from attitude_estimation.estimator.track import ADRIFT, ALIGNED, TRACKING
+from attitude_estimation.estimator.track import MISLED, ALIGNED, TRACKING
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
@@ -95,7 +95,7 @@ def _after_new_offset(track: Record, tuning: Record, horizontal: float, vertical
         return
     learnt.horizontal = learnt.vertical = learnt.held = 0.0
     if tuning.acquires and track.last_fix == NEVER:
-        track.request = ADRIFT
+        track.request = MISLED
 
 
 @kernel
@@ -190,7 +190,7 @@ def _weigh_heading(
         expected = track.ground.heading_variance + white + lasting + from_tilt
         contradicts = miss * miss > 9.0 * expected
         compass.doubted = ground.restart_if_doubted(
-            track, tuning, compass.doubted, contradicts, dt, ADRIFT
+            track, tuning, compass.doubted, contradicts, dt, MISLED
         )
         lasting += ground.surprise(miss * miss, expected)
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from attitude_estimation import rotations
 from attitude_estimation.estimator import acquisition, loads, loop, output, rate_fit, rest
 from attitude_estimation.estimator.events import GYRO
 from attitude_estimation.estimator.place import Anywhere, Ground
@@ -20,6 +19,7 @@ from attitude_estimation.estimator.track import (
     FIX,
     GYRO_LOST,
     LOST,
+    MISLED,
     NO_REQUEST,
     TRACK,
     TRACKING,
@@ -117,8 +117,8 @@ class Core:
                 self._fit()
             elif request == FIX:
                 self._take_fix()
-            elif request in (LOST, ADRIFT):
-                self._recover(request == LOST)
+            elif request in (LOST, ADRIFT, MISLED):
+                self._recover(request)
             elif request == ALIGNED:
                 self._settle(self._belief())
             elif request == AT_REST:
@@ -205,22 +205,23 @@ class Core:
         if self.track.phase == ACQUIRING:  # the window holds what the other fit needs
             self._restart(belief)
 
-    def _recover(self, contradicted: bool) -> None:
+    def _recover(self, reason: int) -> None:
         track, settings = self.track, self.setup.settings
         track.restarts += 1
         belief = self._salvage()
         if not self.setup.design.uses_gyro:
             loads.suspect(track.loads, _SURPRISE * contradicted)
             belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
-        elif contradicted:
+        elif reason == LOST:
             lasted = (track.now - track.tracking_since) * 1e-9
             relapse = track.restarts > 1 and lasted < _RELAPSE * max(track.fusing_period, 0.1)
             track.bias_doubt = track.bias_doubt * 100 if relapse and not track.drift else 1.0
             prior = catalog.prior(settings).covariance
-            belief.replace_block(BIAS, (self._bias_variance() + track.drift**2) * np.eye(3))
+            drift = min(track.drift, _LARGEST_BIAS)
+            belief.replace_block(BIAS, (self._bias_variance() + drift**2) * np.eye(3))
             belief.replace_block(SCALE, prior[SCALE:, SCALE:])
         if settings.acquisition.enabled:
-            self._restart(belief)
+            self._restart(belief, forget=reason != ADRIFT)
         else:
             track.gate_armed, track.passes = False, 0
             self._hand_over(belief)
@@ -249,11 +250,12 @@ class Core:
         self.track.rate_doubt = min(self.track.rate_doubt, max(_LARGEST_RATE**2 / stated, 1.0))
         return float(stated * self.track.rate_doubt)
 
-    def _restart(self, belief: Belief) -> None:
-        """Forget the attitude, and acquire it again."""
+    def _restart(self, belief: Belief, forget: bool = True) -> None:
+        """Acquire the attitude again."""
         if self.track.phase != WAITING:
             self.track.phase = ACQUIRING
-        belief.replace_block(ATTITUDE, np.pi**2 * np.eye(3))
+        if forget:
+            belief.replace_block(ATTITUDE, np.pi**2 * np.eye(3))
         self._hand_over(belief)
         acquisition.open_window(self.track.window, belief.bias)
 
@@ -267,9 +269,7 @@ class Core:
     def _take_fix(self) -> None:
         track, belief = self.track, self._belief()
         fix = track.pending[track.pending_done]
-        belief.q = np.array(fix.measured)
-        to_reference = rotations.to_matrix(belief.q)
-        belief.replace_block(ATTITUDE, to_reference @ fix.noise @ to_reference.T)
+        acquisition.take_fix(belief, fix, track.window.doubt)
         if not self.setup.design.uses_gyro:  # the guess's rate may rest on a wrong attitude
             belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
         sensor = track.sensors[fix.group]

@@ -111,10 +111,10 @@ def _catch_up(
             track.request = FIX
             return
         best = leader_index(members, bank)
-        seen.extra_variance = 0.0
+        seen.extra_variance, widening = 0.0, 1.0
         if seen.systematic > 0.0:
-            weigh_systematic_error(seen, covariance_block(family, members[best], 0))
-        gate = tuning.gate if track.gate_armed else math.inf
+            widening = weigh_systematic_error(seen, covariance_block(family, members[best], 0))
+        gate = tuning.gate / widening if track.gate_armed else math.inf
         outcome = fuse(family, members, backup, bank, seen, gate, work)
         if not final:
             continue
@@ -126,10 +126,11 @@ def _catch_up(
             plan_loads(track, tuning, seen.time)  # for the node, if one is added
         if tuning.details:
             entry = _slot(books.innovations, track.innovations)
-            output.write_innovation(backup[best], members[best], seen, outcome == FUSED, entry)
+            output.write_innovation(backup[best], members[best], seen, widening, entry)
+            entry.accepted = outcome == FUSED
             track.innovations += 1
         if outcome == FUSED:
-            note_fused(track, tuning, seen, members[best].nis)
+            note_fused(track, tuning, seen, widening * members[best].nis)
             if tuning.tapes:
                 output.tape_observation(track, seen, _slot(books.tape, track.tape))
                 track.tape += 1

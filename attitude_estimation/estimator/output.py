@@ -104,7 +104,7 @@ def write_detail(
 
 @routine
 def write_innovation(
-    before: Record, after: Record, seen: Record, fused: bool, entry: Record
+    before: Record, after: Record, seen: Record, widening: float, entry: Record
 ) -> None:
     """`before` is the member ahead of the update, and `after` holds its innovation."""
     q = so3.quaternion_at(before.q, 0)
@@ -116,12 +116,11 @@ def write_innovation(
             so3.vector_at(seen.reference, 0),
         )
         entry.angle = math.atan2(so3.norm(so3.cross(turned, reference)), so3.dot(turned, reference))
-    entry.time, entry.group, entry.nis, entry.accepted = seen.time, seen.group, after.nis, fused
-    entry.log_determinant = -math.log(
-        abs(after.precision[0] * after.precision[1] * after.precision[2])
-    )
+    entry.time, entry.group, entry.nis = seen.time, seen.group, widening * after.nis
+    precision = so3.scale(widening, so3.vector_at(after.precision, 0))
+    entry.log_determinant = -math.log(abs(precision[0] * precision[1] * precision[2]))
     for axis in range(3):
-        entry.whitened[axis] = after.innovation[axis] * math.sqrt(abs(after.precision[axis]))
+        entry.whitened[axis] = after.innovation[axis] * math.sqrt(abs(precision[axis]))
 
 
 @routine

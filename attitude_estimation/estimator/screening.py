@@ -219,11 +219,12 @@ def observe(track: Record, tuning: Record, kind: int, sample: Floats) -> bool:
 
 
 @kernel
-def weigh_systematic_error(observation: Record, attitude: Matrix) -> None:
+def weigh_systematic_error(observation: Record, attitude: Matrix) -> float:
     """Keep an error that many samples share from being averaged away.
 
     The noise is raised just enough that this update leaves the variance across the vector no
-    smaller than that error's, and at most by the number of samples that share it.
+    smaller than that error's, and at most by the number of samples that share it. Returns
+    the factor by which that has widened the innovation's variance, which the gate must undo.
     """
     reference = so3.vector_at(observation.reference, 0)
     along = so3.dot(reference, so3.apply(attitude, reference))
@@ -232,3 +233,5 @@ def weigh_systematic_error(observation: Record, attitude: Matrix) -> None:
     room = across - shared
     factor = min(observation.repeats, shared / room) if room > 0.0 else observation.repeats
     observation.extra_variance = shared * factor if math.isfinite(factor) else 0.0
+    alone = across + so3.trace(so3.block_at(observation.noise, 0, 0)) / 3
+    return float(1.0 + observation.extra_variance / alone)

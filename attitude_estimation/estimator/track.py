@@ -27,6 +27,7 @@ CONFIGURE = 5
 GYRO_LOST, GYRO_BACK = 6, 7
 ALIGNED = 8  # gravity and north end the acquisition
 AT_REST = 9  # the gyro's bias has been read
+MISLED = 10  # the attitude rests on a field that has proved false
 
 MAX_PENDING = 16
 

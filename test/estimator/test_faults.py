@@ -83,6 +83,15 @@ def test_a_bias_step_far_beyond_the_prior_is_learnt():
     assert nees(result, log)[600:].mean() < 4
 
 
+@pytest.mark.parametrize("name", ["ekf", "ukf"])
+def test_a_bias_prior_too_loose_to_bridge_two_fixes_is_still_learnt(name):
+    settings = load_settings(None, {"filter": name, "gyro.bias_sigma": 0.1})
+    log = fly(settings, 2400, 0.1, star=50, bias_sigma=0.03)
+    result, health = run(log, settings)
+    assert health.counts["restarts"] <= 3
+    assert angles(result, log)[-500:].max() < 1e-3
+
+
 def test_one_sound_tracker_outvotes_a_misaligned_one():
     log = fly(SETTINGS, 2000, 0.1, star=10)
     askew = Rotation.from_quat(log["true"].values[505::10]) * Rotation.from_rotvec([0.1, 0, 0])
