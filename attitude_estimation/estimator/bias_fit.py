@@ -34,6 +34,35 @@ def _turn(node: Record, bias: Vector) -> Quaternion:
 
 
 @routine
+def fuse_node(
+    node: Record, q: Quaternion, repeats: float, guess: Record, linear: Record, work: Record
+) -> None:
+    """Update the errors in `work.weights` by one vector, and add its cost to the hypothesis."""
+    reference, errors = so3.vector_at(node.reference, 0), work.weights
+    seen = so3.rotate(q, so3.vector_at(node.measured, 0))
+    across = so3.scale(1.0 / so3.dot(reference, reference), so3.cross(reference, seen))
+    residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
+    variance = node.variance + node.systematic * repeats
+    covariance = ekf.project(reference, so3.block_at(linear.P, 0, 0))
+    covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
+
+    lower, precision = kalman.factor(covariance)
+    kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
+    nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
+    guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
+    guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
+    across_variance = 0.5 * (so3.trace(covariance) - variance)
+    alone = across_variance - variance + node.variance  # as if its error were its own
+    guess.outliers += nis * across_variance > _OUTLIER * alone
+    # An outlier still pulls, but ever less, so that a poor start can move.
+    for i in range(SCALE):
+        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(linear.P[i], 0)))
+    kalman.update(linear, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
+    for i in range(SCALE):
+        errors[i] += work.correction[i]
+
+
+@routine
 def _sweep(
     nodes: Records, prior: Record, guess: Record, linear: Record, work: Record
 ) -> tuple[Vector, Vector]:
@@ -45,7 +74,9 @@ def _sweep(
         for j in range(SCALE):
             P[i, j] = 0.0
         P[i, i] = math.pi**2 if i < BIAS else prior.bias_variance
-    error, bias_error = (0.0, 0.0, 0.0), so3.subtract(so3.vector_at(prior.bias, 0), bias)
+    errors = work.weights
+    so3.put_vector(errors, 0, (0.0, 0.0, 0.0))
+    so3.put_vector(errors, BIAS, so3.subtract(so3.vector_at(prior.bias, 0), bias))
     guess.cost, guess.outliers = 0.0, 0
 
     for k in range(len(nodes)):
@@ -54,39 +85,16 @@ def _sweep(
             turn = _turn(node, bias)
             coupling = so3.matrix_product(so3.to_matrix(q), so3.block_at(node.sensitivity, 0, 0))
             so3.put_block(work.coupling, BIAS, 0, so3.transpose(so3.matrix_scale(-1.0, coupling)))
-            error = so3.subtract(error, so3.apply(coupling, bias_error))
+            drift = so3.apply(coupling, so3.vector_at(errors, BIAS))
+            so3.put_vector(errors, 0, so3.subtract(so3.vector_at(errors, 0), drift))
             # A scale error adds up over the window, instead of averaging out.
             noise = node.angle_variance + 4.0 * (1.0 - turn[3] ** 2) * prior.scale_variance * k
             dt = (node.time - nodes[k - 1].time) * 1e-9
             ekf.propagate_covariance(linear, work, dt, noise, SCALE)
             q = so3.multiply(q, turn)
 
-        reference = so3.vector_at(node.reference, 0)
-        seen = so3.rotate(q, so3.vector_at(node.measured, 0))
-        across = so3.scale(1.0 / so3.dot(reference, reference), so3.cross(reference, seen))
-        residual = so3.subtract(so3.cross(across, reference), so3.cross(reference, error))
-        variance = node.variance + node.systematic * prior.repeats
-        covariance = ekf.project(reference, so3.block_at(P, 0, 0))
-        covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
-
-        lower, precision = kalman.factor(covariance)
-        kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
-        nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
-        guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
-        across_variance = 0.5 * (so3.trace(covariance) - variance)
-        alone = across_variance - variance + node.variance  # as if its error were its own
-        guess.outliers += nis * across_variance > _OUTLIER * alone
-        if nis > _OUTLIER:  # it still pulls, but ever less, so that a poor start can move
-            guess.cost += _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
-            covariance = so3.matrix_scale(nis / _OUTLIER, covariance)
-        else:
-            guess.cost += nis
-        for i in range(SCALE):
-            so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(P[i], 0)))
-        kalman.update(linear, work, residual, covariance)
-        error = so3.add(error, so3.vector_at(work.correction, 0))
-        bias_error = so3.add(bias_error, so3.vector_at(work.correction, BIAS))
-    return error, bias_error
+        fuse_node(node, q, prior.repeats, guess, linear, work)
+    return so3.vector_at(errors, 0), so3.vector_at(errors, BIAS)
 
 
 @compiled

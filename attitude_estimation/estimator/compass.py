@@ -9,7 +9,7 @@ import math
 from attitude_estimation.estimator import ground, hard_iron, rest
 from attitude_estimation.estimator.events import MAG, NEVER
 from attitude_estimation.estimator.ground_state import TICK
-from attitude_estimation.estimator.track import MISLED, ALIGNED, TRACKING
+from attitude_estimation.estimator.track import ALIGNED, MISLED, TRACKING
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector

@@ -16,6 +16,7 @@ from attitude_estimation.estimator.health import Health, examine
 from attitude_estimation.estimator.ledger import Ledger, Pages
 from attitude_estimation.estimator.results import Estimate, Estimates, Status
 from attitude_estimation.estimator.timeline import FIRST, Block, Timeline
+from attitude_estimation.filters.catalog import falls_back
 from attitude_estimation.jit import Records
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 from attitude_estimation.settings import Settings, override
@@ -125,6 +126,8 @@ class Estimator:
             estimator = Estimator(override(settings, {"acquisition.enabled": acquires}))
             estimator.push("ref", -1, field.values[0].tolist())
             estimator.run(log)
+        if falls_back(settings):
+            Estimator.prepare(override(settings, {"filter": "gyroless"}))
 
     def _start(self) -> None:
         self._core = Core(self._settings, self._details, self._tapes)

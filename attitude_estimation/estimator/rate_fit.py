@@ -12,8 +12,9 @@ import numpy as np
 from attitude_estimation.environment.rigid_body import Load, coast
 from attitude_estimation.estimator import acquisition
 from attitude_estimation.estimator.acquisition import Verdict
+from attitude_estimation.estimator.bias_fit import fuse_node
 from attitude_estimation.estimator.window import MAX_NODES
-from attitude_estimation.filters import ekf, euler_model, kalman
+from attitude_estimation.filters import euler_model
 from attitude_estimation.filters.euler_model import STATES
 from attitude_estimation.filters.state import MEMBER, WORK
 from attitude_estimation.jit import Record, Records, compiled, kernel, record, routine
@@ -26,7 +27,6 @@ PRIOR = record(rate=3, rate_variance=float, doubt=float, repeats=float)
 _FIRST_STAGE = 3  # nodes
 _STAGE_ITERATIONS, _ITERATIONS = 3, 10
 _HELD = 0.02**2  # rad^2: the prior on the attitude that holds it during a stage
-_OUTLIER = 20.0  # chi-square of two degrees of freedom
 _MAX_WANDER = 0.2**2  # rad^2 of torque noise that one window may hold
 _FEWEST_NODES = 8  # that a window keeps, whatever the noise
 
@@ -78,32 +78,6 @@ def _load(start: Record, end: Record, later: Record) -> Load:
 
 
 @routine
-def _fuse(
-    node: Record, q: Quaternion, repeats: float, guess: Record, linear: Record, work: Record
-) -> None:
-    """Update the errors in `work.weights` by one vector, and add its cost to the hypothesis."""
-    reference, errors = so3.vector_at(node.reference, 0), work.weights
-    seen = so3.rotate(q, so3.vector_at(node.measured, 0))
-    across = so3.scale(1.0 / so3.dot(reference, reference), so3.cross(reference, seen))
-    residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
-    variance = node.variance + node.systematic * repeats
-    covariance = ekf.project(reference, so3.block_at(linear.P, 0, 0))
-    covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
-
-    lower, precision = kalman.factor(covariance)
-    kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
-    nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
-    guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
-    guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
-    guess.outliers += nis > _OUTLIER
-    for i in range(STATES):
-        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(linear.P[i], 0)))
-    kalman.update(linear, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
-    for i in range(STATES):
-        errors[i] += work.correction[i]
-
-
-@routine
 def _sweep(
     model: Record,
     nodes: Records,
@@ -144,7 +118,7 @@ def _sweep(
                     work.correction[i] += transition[j, i] * errors[j]
             for i in range(STATES):
                 errors[i] = work.correction[i]
-        _fuse(node, q, prior.repeats, guess, linear, work)
+        fuse_node(node, q, prior.repeats, guess, linear, work)
     return q, rate
 
 

@@ -16,7 +16,8 @@ from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 
 # The first `outputs` members make the estimate. Those from `first_noise` on are hypotheses on
 # the gyro's noise. The two sets are the same, or apart; each has weights that sum to one.
-BANK = record(members=int, outputs=int, first_noise=int, adaptive=bool, floor=float)
+# `spacing` is that of the grid of each noise, in its logarithm.
+BANK = record(members=int, outputs=int, first_noise=int, adaptive=bool, floor=float, spacing=3)
 
 FUSED, REJECTED, FAILED = 0, 1, 2
 
@@ -60,7 +61,8 @@ def identified_noise(members: Records, bank: Record) -> tuple[Vector, Vector]:
     for k in range(bank.first_noise, bank.members):
         x, y, z = so3.subtract(noise_levels(members[k]), mean)
         variance = so3.add(variance, so3.scale(members[k].weight, (x * x, y * y, z * z)))
-    return mean, variance
+    x, y, z = mean[0] * bank.spacing[0], mean[1] * bank.spacing[1], mean[2] * bank.spacing[2]
+    return mean, so3.add(variance, so3.scale(1 / 12, (x * x, y * y, z * z)))  # between the nodes
 
 
 @routine

@@ -47,7 +47,8 @@ def design(settings: Settings, name: str) -> Design:
     family: Family = Ekf(settings.ekf.covariance_reset or name == "guess")
     if name in ("ukf", "usque"):
         ukf = settings.ukf
-        family = Ukf(name == "usque", ukf.spread, 1.0 - ukf.alpha**2 + ukf.beta)
+        excess = 1.0 - ukf.alpha**2 + ukf.beta
+        family = Ukf(name == "usque", ukf.spread, excess, settings.acquisition.enabled)
     elif name == "ud":
         family = Ud()
 
@@ -63,7 +64,10 @@ def design(settings: Settings, name: str) -> Design:
     members = outputs if kind in ("single", "models") else np.concatenate([outputs, hypotheses])
 
     bank = (len(members), len(outputs) or len(members), len(outputs))
-    layout = np.array([(*bank, name == "mmae", settings.mmae.floor)], BANK)
+    spacing = [
+        np.log(grid[1] / grid[0]) if len(grid) > 1 else 0.0 for grid in noise_factors(settings)
+    ]
+    layout = np.array([(*bank, name == "mmae", settings.mmae.floor, spacing)], BANK)
     return Design(name, family, members.astype(MEMBER), layout)
 
 
@@ -78,7 +82,7 @@ def _gyroless(settings: Settings, name: str) -> Design:
     if name == "gyroless" and settings.gyroless.form == "norm":
         family = gyroless_norm.GyrolessNorm(models, settings.gyroless.norm_sigma**2)
         states = gyroless_norm.STATES
-    layout = np.array([(1, 1, 1, False, settings.mmae.floor)], BANK)
+    layout = np.array([(1, 1, 1, False, settings.mmae.floor, 0.0)], BANK)
     return Design(name, family, _members(settings, [states]), layout, uses_gyro=False)
 
 

@@ -31,6 +31,7 @@ class Ukf(NamedTuple):
     rodrigues: bool
     spread: float  # lambda
     centre_excess: float  # 1 - alpha^2 + beta, (25)
+    exact_inverse: bool  # (56) only approximates the inverse of (46), and so leaks variance
 
     def indices(self, member: Record) -> list[int]:
         return list(range(member.states))
@@ -64,7 +65,10 @@ def _to_quaternion(family: Ukf, error: Vector) -> Quaternion:
 
 @kernel
 def _to_error(family: Ukf, q: Quaternion) -> Vector:
-    factor = 4.0 / (1.0 + q[3]) if family.rodrigues else 2.0  # (76), (56)
+    if family.rodrigues:  # (76), the shorter way round
+        factor = math.copysign(4.0, q[3]) / (1.0 + abs(q[3]))
+    else:  # (56)
+        factor = 2.0 / q[3] if family.exact_inverse else 2.0
     return factor * q[0], factor * q[1], factor * q[2]
 
 
