@@ -31,8 +31,8 @@ lint: $(VENV)/test.ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/benchmark.ready
-	$(BIN)/python -m benchmarks $(ONLY)
+benchmark: $(VENV)-benchmark/ready
+	$(VENV)-benchmark/bin/python -m benchmarks $(ONLY)
 
 docs: $(VENV)/demo.ready
 	$(BIN)/python -m attitude_estimation.settings.reference > docs/settings.md
@@ -53,6 +53,9 @@ $(VENV)/test.ready: $(VENV)/demo.ready
 	$(INSTALL) --editable '.[$(ROS_EXTRA)dask,lint,test]'
 	touch $@
 
-$(VENV)/benchmark.ready: $(VENV)/test.ready benchmarks/requirements.txt
-	$(BIN)/python -m pip install --quiet --requirement benchmarks/requirements.txt
+# The peers cap versions that our pins exceed, so they get an environment of their own.
+$(VENV)-benchmark/ready: setup.py benchmarks/requirements.txt
+	$(PYTHON) -m venv $(VENV_FLAGS) $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable '.[$(ROS_EXTRA)test]' \
+		--requirement benchmarks/requirements.txt
 	touch $@

@@ -210,7 +210,7 @@ class Core:
         track.restarts += 1
         belief = self._salvage()
         if not self.setup.design.uses_gyro:
-            loads.suspect(track.loads, _SURPRISE * reason == LOST)
+            loads.suspect(track.loads, _SURPRISE if reason == LOST else 0.0)
             belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
         elif reason == LOST:
             lasted = (track.now - track.tracking_since) * 1e-9

@@ -123,9 +123,11 @@ def _notices(core: Core, heard: dict[str, Record]) -> list[str]:
     if mag.unreferenced > mag.used:
         notices.append(f"{mag.unreferenced} mag samples had no model field to be compared with.")
     if field.distrusted:
+        cure = "Calibrate it, or raise magnetometer.sigma."
+        if core.setup.settings.magnetometer.calibration == "online":
+            cure = "This is usual until the calibrator has seen enough motion."
         notices.append(
             f"mag misses the model's length by {math.sqrt(field.misfit) * 1e9:.0f} nT, far more "
-            "than its stated noise, and is weighted by that. Calibrate it, or raise "
-            "magnetometer.sigma."
+            f"than its stated noise, and is weighted by that. {cure}"
         )
     return notices
