@@ -23,6 +23,11 @@ class Output:
         with self._writing():
             self._open.close()
 
+    def discard(self) -> None:
+        """Leave nothing behind."""
+        reason = InterruptedError()
+        self._open.__exit__(type(reason), reason, None)
+
     def __enter__(self: Self) -> Self:
         return self
 

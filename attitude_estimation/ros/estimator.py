@@ -183,11 +183,16 @@ class EstimatorNode(AttitudeNode):
             self.get_logger().info("Estimator ready.")
         self._compiled.update(compilation.filters)
         self._compilation = None
-        if self.settings.filter in self._compiled:
-            self._compilation_timer.cancel()
-            self._apply(self.settings)
+        self._compilation_timer.cancel()
+        settings = self.settings
+        if settings.filter not in self._compiled:
+            self._compile(settings)
         else:
-            self._compile(self.settings)
+            self._apply(settings)
+            # Be ready for a dead gyro. A simulation can afford to wait when that happens.
+            may_fall_back = settings.spacecraft.inertia and not settings.ros.lockstep
+            if may_fall_back and "gyroless" not in self._compiled:
+                self._compile(override(settings, {"filter": "gyroless"}))
         while self._backlog:
             sample = self._backlog.popleft()
             self._estimator.push(*sample)

@@ -24,21 +24,16 @@ class RecorderNode(AttitudeNode):
         self._names = {topic: self.resolve_topic_name(topic.name) for topic in topics.RECORDED}
         for topic in topics.RECORDED:
             self.listen_raw(topic, partial(self._write, topic))
-        self._bag: BagWriter | None = None
+        how_it_ran = {f"ros.{key}": getattr(Ros, key) for key in ("record", "lockstep", "speed")}
+        self._bag = BagWriter(Path(self.settings.ros.record), override(self.settings, how_it_ran))
 
     def _write(self, topic: Topic, data: bytes) -> None:
         if topic is not topics.DIAGNOSTICS:  # other nodes write there too, by other clocks
             self._newest = max(self._newest, wire.read_stamp(data))
-        elif not self._bag:
+        elif not self.messages:
             return
-        # An earlier bag in the folder stays until there is something to replace it with.
-        self._bag = self._bag or self._open_bag()
         self._bag.write(self._names[topic], topic.type, self._newest, data)
         self.messages += 1
-
-    def _open_bag(self) -> BagWriter:
-        how_it_ran = {f"ros.{key}": getattr(Ros, key) for key in ("record", "lockstep", "speed")}
-        return BagWriter(Path(self.settings.ros.record), override(self.settings, how_it_ran))
 
     def newest_stamp(self) -> int:
         return self._newest
@@ -47,5 +42,7 @@ class RecorderNode(AttitudeNode):
         return Diagnosis("Recording", values={"messages": self.messages})
 
     def close(self) -> None:
-        if self._bag:
+        if self.messages:
             self._bag.close()
+        else:  # an earlier bag in the folder stays
+            self._bag.discard()

@@ -70,3 +70,13 @@ def test_a_signal_leaves_a_readable_bag_and_no_traceback(rig, tmp_path, number, 
 def test_bad_input_gets_one_message(tmp_path, capsys, arguments, words):
     assert cli.main(["run", *arguments, "--out", tmp_path]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_a_run_that_fails_keeps_the_earlier_bag(rig, tmp_path, capsys):
+    options = ["gyro_star_tracker", "--duration", "5", "--no-report", "--out", tmp_path]
+    assert cli.main(["run", *options]) == 0
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
+    rig.publisher(topics.TRUTH, wait=False)
+    assert cli.main(["run", *options, "--seed", "7"]) == 2
+    assert "Another simulation" in capsys.readouterr().err
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
