@@ -44,6 +44,9 @@ class Warnings:
         self._start = time.monotonic()
         self._logged: dict[str, float] = {}
 
+    def postpone(self) -> None:
+        self._start = time.monotonic()
+
     def report(self, problems: Sequence[str]) -> None:
         now = time.monotonic()
         if now - self._start < _GRACE:

@@ -175,6 +175,8 @@ class AttitudeNode(Node):
         return report
 
     def _check_up(self) -> None:
+        if self.settings.ros.lockstep and self.phase == flow.MEET:
+            self._warnings.postpone()  # nothing is amiss before the simulation starts
         self._warnings.report(self.publish_diagnostics().problems)
 
     def _join_flow(self) -> None:
