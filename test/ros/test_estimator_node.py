@@ -14,6 +14,8 @@ pytest.importorskip("rclpy", reason="needs ROS 2: source one, or install the ext
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from ros_harness import stamp_of, stamped
 
+from attitude_estimation.ros import diagnostics
+
 SECOND = 10**9
 RELIABLE = {"ros.reliable": True}
 TOPICS = {"star": topics.STARS["star"], "mag": topics.MAG, "ref": topics.REFERENCE_FIELD}
@@ -225,3 +227,31 @@ def test_diagnostics_name_a_field_in_gauss(rig):
     log["mag"].values[:] *= 1e4
     Client(rig).play(log)
     assert rig.status("estimator", saying="gauss")
+
+
+def test_tf_carries_the_estimate_under_the_frame_prefix(rig):
+    pytest.importorskip("tf2_msgs", reason="the community wheels have no tf2_msgs")
+    client = Client(rig, {"ros.frame_prefix": "left/"})
+    trees = rig.collect(topics.TF)
+    client.play(flight(10))
+    rig.until(lambda: len(trees) == 10)
+    (last,) = trees[-1].transforms
+    assert (last.header.frame_id, last.child_frame_id) == ("eci", "left/base_link")
+    assert last.transform.rotation == client.poses[-1].pose.pose.orientation
+
+
+def test_a_dead_gyro_is_named_and_the_tracker_sets_the_pace(rig):
+    client, log = Client(rig), flight(200)
+    client.play(log, 0, 5)
+    client.play({"star": log["star"]}, 5)
+    assert np.array_equal(client.stamps()[-20:], log["star"].times[-20:])
+    assert "Waiting for the gyro" in rig.status("estimator").message
+
+
+def test_a_repeated_warning_is_logged_once(monkeypatch):
+    monkeypatch.setattr(diagnostics, "_GRACE", 0.0)
+    logged = []
+    warnings = diagnostics.Warnings(logged.append)
+    for count in range(100):
+        warnings.report([f"late: {count * 1.5e3:g}", "star2 is stuck", "star3 is stuck"])
+    assert logged == ["late: 0", "star2 is stuck", "star3 is stuck"]
