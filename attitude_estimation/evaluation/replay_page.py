@@ -37,7 +37,10 @@ def build_report(
     calibrator = comparison.preparer.calibrator
     if calibrator is not None and len(calibrator.history.times) > 1:
         report.section("Magnetometer calibration", "Calibrated field = (I + D) raw - b.")
-        add_history(report, calibrator.history, comparison.origin)
+        simulated = comparison.settings.simulation.magnetometer
+        truth = np.array([*simulated.bias, *simulated.D])
+        is_known = truth.any() and "true" in comparison.extents
+        add_history(report, calibrator.history, comparison.origin, truth if is_known else None)
 
     report.section("Input")
     report.table(tables.streams(comparison, recording.sources))

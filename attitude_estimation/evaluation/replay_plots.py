@@ -131,7 +131,7 @@ class Plotter:
         factor, unit = bias_unit(self._comparison)
         truth = self._comparison.true_bias
         with self._report.figure(
-            "Gyro bias, with 3-sigma bounds.", 3, x_label=self._label
+            "Gyro bias. Bands are 3 sigma.", 3, x_label=self._label
         ) as panels:
             for axis, axes in enumerate(panels):
                 shown = []
@@ -158,7 +158,8 @@ class Plotter:
         with self._report.figure(caption, x_label=self._label) as (axes,):
             for member, weights in zip(MODEL_NAMES, trace.values.T, strict=True):
                 plots.line(axes, self._x(trace.times), weights, label=member, linewidth=1.5)
-            axes.set(ylabel="Weight", ylim=(-0.03, 1.03))
+            span = 0, self._comparison.duration * self._factor
+            axes.set(ylabel="Weight", ylim=(-0.03, 1.03), xlim=span)
             self._mark([axes])
 
     def noise(self, name: str) -> None:

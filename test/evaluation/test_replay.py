@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,6 +95,20 @@ def test_without_truth_the_distance_from_the_smoother_is_what_theory_gives(repla
     difference = known["ekf"]["error"]["rms"] ** 2 - known["smoothed"]["error"]["rms"] ** 2
     assert blind["error"] is None
     assert blind["smoother_distance"] == pytest.approx(np.sqrt(difference), rel=0.1)
+
+
+def test_the_summary_still_has_every_figure_of_format_1(replay, log):
+    def keys(value, prefix=""):
+        if isinstance(value, list) and value:
+            return keys(value[0], prefix)
+        items = value.items() if isinstance(value, dict) else ()
+        return {prefix}.union(*(keys(item, f"{prefix}.{key}") for key, item in items))
+
+    sample = json.loads((Path(__file__).parents[1] / "formats" / "summary_1.json").read_text())
+    summary = replay(log, "--no-report")
+    assert summary["format"] == sample["format"] == 1
+    assert ".estimates.ekf.error.nees" in keys(sample)
+    assert keys(sample) <= keys(summary)
 
 
 def test_scores_do_not_depend_on_the_blocks(log):
