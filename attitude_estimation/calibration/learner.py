@@ -115,7 +115,7 @@ class Learner:
 
     def solve(self, final: bool = False) -> None:
         """Bring `calibration` up to date."""
-        self.segment.solve(final)
+        self.segment.solve(self._settings.calibrator.provisional, final)
         found = self.segment.calibration
         if found is None:
             self.calibration = replace(self.calibration, misfit=self._scatter)

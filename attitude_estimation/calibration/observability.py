@@ -21,10 +21,22 @@ _MISFIT_LIMIT = 0.25  # as a share of the field
 _THINNEST = (
     0.08  # spread along the cloud's second axis: a mere arc has no centre while D is unknown
 )
+_DEMANDED = 1.3  # times the misfit, by which a provisional D must do better
 _HYSTERESIS = 2.0  # a level once reached is kept up to this many times the limits
 INDEPENDENT_PIECES = 30.0  # a lasting misfit averages out like this many samples, and no more
 _RIVAL_MARGIN = 25.0  # chi-square by which another minimum must lose
 _TOLERATED_SHRINKAGE = 3.0  # sigmas
+
+
+class Solution(NamedTuple):
+    """`strict` estimates what is determined and no more.
+
+    A spin shows some combinations of D long before any element of it. Where that matters,
+    `provisional` has all nine parameters, held by their prior. Otherwise it equals `strict`.
+    """
+
+    strict: Calibration
+    provisional: Calibration
 
 
 class _Covariance(NamedTuple):
@@ -165,14 +177,14 @@ def _has_rival(factor: Factor, prior: Prior, sigma: float, ends: list[Floats]) -
 
 def _with_unknowns(
     factor: Factor, prior: Prior, sigma: float, found: Calibration
-) -> Calibration | None:
+) -> Solution | None:
     """A partial calibration with the covariance that a fit of all nine parameters gives it.
 
     None if, with the rest of D free within its prior, the centre could lie elsewhere: a wrong D
     can make the wrong side of a flat cloud fit best, and no covariance shows that.
     """
     if found.level == Level.FULL:
-        return found
+        return Solution(found, found)
     _, spread, strength = factor.cloud()
     if prior.level < Level.SCALE and np.linalg.eigvalsh(spread)[1] < (_THINNEST * strength) ** 2:
         return None
@@ -183,21 +195,24 @@ def _with_unknowns(
     guesses = [found.parameters, *fitting.bias_guesses(factor, found.parameters)]
     ends = [_settle(factor, loose, sigma, guess, Level.FULL, raw=True) for guess in guesses]
     if not (ends := list(filter(is_plausible, ends))):
-        return found
+        return Solution(found, found)
     noise = max(sigma, min(factor.misfit(end) for end in ends))
     ends = _distinct(sorted(ends, key=lambda end: _score(factor, loose, noise, end)), strength)
     distance = np.linalg.norm(_centre(ends[0]) - _centre(found.parameters))
     if distance > _LIMIT_WITH_UNKNOWNS * strength or _has_rival(factor, loose, sigma, ends):
         return None
-    error = found.parameters - ends[0]
+    error, misfit = found.parameters - ends[0], factor.misfit(ends[0], 9)
     # Doubled, since the loss is far from quadratic where the data leave this much room.
-    covariance = 2 * _covariance(factor, loose, sigma, ends[0], 9).total + np.outer(error, error)
-    return replace(found, covariance=0.5 * (covariance + covariance.T))
+    covariance = 2 * _covariance(factor, loose, sigma, ends[0], 9).total
+    strict = replace(found, covariance=0.5 * (covariance + covariance.T) + np.outer(error, error))
+    if found.misfit < _DEMANDED * max(misfit, sigma):
+        return Solution(strict, strict)
+    return Solution(strict, replace(strict, parameters=ends[0], misfit=misfit))
 
 
 def determine(
     factor: Factor, prior: Prior, sigma: float, last: Calibration | None = None, search: bool = True
-) -> Calibration | None:
+) -> Solution | None:
     """The highest level that the data determine, or None. It is never below that of `last`.
 
     Without `search`, only the minimum next to `last` is looked at.

@@ -40,7 +40,7 @@ class Level(IntEnum):
 class Calibration:
     """calibrated = (I + D) raw - b, in tesla.
 
-    `parameters` are b, then D11, D22, D33, D12, D13, D23. Those beyond `level` were not estimated,
+    `parameters` are b, then D11, D22, D33, D12, D13, D23. Those beyond `level` are not determined,
     and `covariance` allows for that. `misfit` is the RMS error left in the field's magnitude.
     """
 

@@ -34,6 +34,7 @@ class Segment:
         self.settled: Calibration | None = None  # from `factor`
         self.calibration: Calibration | None = None  # the same, or following the drift
         self._last_good: Calibration | None = None
+        self._provisional: Calibration | None = None
         self.seen = 0
         self.rejected = 0
         self._reserve = np.empty(0, SAMPLE)
@@ -77,7 +78,7 @@ class Segment:
         elif self.seen >= self._next_audit:
             self._audit()
 
-    def solve(self, final: bool = False) -> None:
+    def solve(self, provisional: bool, final: bool) -> None:
         """Bring `calibration` up to date. If the data have stopped determining it, it stays."""
         if final or self._unsolved >= min(self.seen / 32, _LARGEST_BATCH / 2):
             self._unsolved = 0
@@ -88,11 +89,13 @@ class Segment:
                 self.factor, self.prior, self.sigma, self.settled, search
             )
             if found is not None:
-                self.settled = self._last_good = found
+                self.settled = self._last_good = found.strict
+                self._provisional = found.provisional
             elif (last := self._last_good) is not None:
                 self.settled = last.with_misfit(self.factor.misfit(last.parameters))
+                self._provisional = None
         if self.settled is None or self.recent.count < self.settled.level.size + 3:
-            self.calibration = self.settled
+            self.calibration = (self._provisional if provisional else None) or self.settled
         else:
             last = self.calibration or self.settled
             self.calibration = observability.track(self.recent, self.settled, last, self.sigma)
@@ -134,9 +137,9 @@ class Segment:
         """Whether the thinned reserve alone does so much better that the rest is best lost."""
         clean = Factor()
         clean.add(good["time"], model.data_rows(good["raw"], good["strength"], self.sigma))
-        found = observability.determine(clean, self.prior, self.sigma)
-        if found is None:
+        if (solution := observability.determine(clean, self.prior, self.sigma)) is None:
             return False
+        found = solution.strict
         if self.settled is None or found.level > max(self.settled.level, Level.BIAS):
             return self.factor.misfit(found.parameters) > 2.0 * max(found.misfit, self.sigma)
         return self.settled.misfit > 2.0 * max(found.misfit, self.sigma)

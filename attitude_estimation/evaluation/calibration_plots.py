@@ -23,8 +23,8 @@ def add_history(
         return
     factor, label = plots.time_unit((history.times.max() - start_ns) * 1e-9)
     caption = (
-        "Each parameter as it was known at the time, with its 3-sigma bounds. It stays at zero, "
-        "with wide bounds, until the data determine it."
+        "Each parameter as it was known at the time, with its 3-sigma bounds. They are wide "
+        "until the data determine it."
     )
     with report.figure(caption, rows=3, columns=3, x_label=label) as grid:
         for index, axes in enumerate(grid):

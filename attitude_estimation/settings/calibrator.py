@@ -29,6 +29,9 @@ class Calibrator:
         0.0, "Follow a drift with a memory this long; 0 never forgets.", unit="s", minimum=0
     )
     detect_steps: bool = setting(True, "Learn the bias afresh when it jumps.")
+    provisional: bool = setting(
+        True, "While D is not determined, apply as much of it as the readings clearly demand."
+    )
     bias_sigma: float = setting(
         1e-5, "How large b may be while it is unknown. It sets no limit.", unit="T", above=0
     )

@@ -85,11 +85,22 @@ def test_a_turn_about_one_axis_in_a_constant_field_determines_nothing():
 
 
 def test_levels_rise_with_the_data_and_each_is_honest():
-    history = calibrated(flight(2000, 10.0, orbit_frame))[0].history
+    history = calibrated(flight(1500, 10.0, orbit_frame), calibrator__provisional=False)[0].history
     assert np.all(np.diff(history.level) >= 0)
     assert {Level.NOTHING, Level.BIAS, Level.FULL} <= set(history.level)
     assert np.all(history.parameters[history.level == Level.BIAS, 3:] == 0)
     assert np.mean(np.abs(history.parameters - PAPER) < 3 * history.sigma) > 0.97
+
+
+def test_part_of_d_is_applied_before_any_element_of_it_is_determined():
+    log, errors = flight(330), []
+    for provisional in (True, False):
+        calibrator, output = calibrated(log, calibrator__provisional=provisional)
+        assert calibrator.calibration.level == Level.BIAS
+        assert nees(output, log)[-80:].mean() < 9
+        lengths = np.linalg.norm([output.values, log["ref"].values], axis=2)
+        errors.append(np.linalg.norm((lengths[0] - lengths[1])[-80:]))
+    assert errors[0] < errors[1] / 2
 
 
 def test_a_long_rest_does_not_pull_the_answer_towards_collapse():

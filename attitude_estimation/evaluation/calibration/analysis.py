@@ -232,6 +232,7 @@ def _run_default(
         "magnetometer.dipole_coupling": [0.0] * 9,
         "magnetometer.range": 0.0,
         "calibrator.method": "online",
+        "calibrator.provisional": False,
         "calibrator.file": "",
         "calibrator.saved.level": "nothing",
     }

@@ -5,4 +5,5 @@ STUDIES = {
     "mcclure": "Three filters on a gyro and a star tracker: Table 1",
     "lam": "Gyro errors in fast slews, banks of filters, noise identification",
     "faults": "Every filter under random mixes of faults",
+    "crassidis": "Magnetometer calibration without attitude: Table 1 and Figure 1",
 }
