@@ -25,6 +25,12 @@ class Clock:
         return f"Time ({self.unit})"
 
 
+def pen(index: int, count: int) -> dict[str, Any]:
+    """Earlier lines are wider, so that filters which agree can all be seen."""
+    width = 1.0 + min(1.2, 3.0 / count) * (count - 1 - index)
+    return {"color": plots.COLORS[index % len(plots.COLORS)], "linewidth": width}
+
+
 def distribution(axes: Any, times: Floats, span: float, clock: Clock, **style: Any) -> None:
     """The share of runs that have converged, over time."""
     grid = np.linspace(0.0, span, _STEPS)
@@ -40,9 +46,10 @@ def convergence(report: Report, scores: Mapping[str, Score], clock: Clock, thres
     span = min(span, max(1.5 * last, span / 100))
     caption = f"Share of the runs whose error has fallen under {threshold}."
     with report.figure(caption, columns=2, x_label=clock.label) as (first, for_good):
-        for name, score in scores.items():
-            distribution(first, score.first_under, span, clock, label=name)
-            distribution(for_good, score.under_for_good, span, clock, label=name)
+        for index, (name, score) in enumerate(scores.items()):
+            style = {"label": name, **pen(index, len(scores))}
+            distribution(first, score.first_under, span, clock, **style)
+            distribution(for_good, score.under_for_good, span, clock, **style)
         first.set(title="For the first time", ylabel="Runs (%)")
         for_good.set(title="For good")
 
@@ -53,9 +60,9 @@ def errors(report: Report, scores: Mapping[str, Score], clock: Clock) -> None:
     with report.figure(caption, x_label=clock.label) as (axes,):
         for index, (name, score) in enumerate(scores.items()):
             times, actual, stated = score.history()
-            color = plots.COLORS[index % len(plots.COLORS)]
-            axes.plot(times / clock.seconds, actual * factor, color=color, label=name)
-            axes.plot(times / clock.seconds, stated * factor, color=color, linestyle="--")
+            style = pen(index, len(scores))
+            axes.plot(times / clock.seconds, actual * factor, label=name, **style)
+            axes.plot(times / clock.seconds, stated * factor, color=style["color"], linestyle="--")
         axes.set(yscale="log", ylabel=f"Error ({unit})")
 
 

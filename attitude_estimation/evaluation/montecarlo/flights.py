@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from attitude_estimation import simulation
+from attitude_estimation.errors import InputError
 from attitude_estimation.estimator import Estimates, Estimator
 from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.montecarlo import scoring
@@ -38,6 +39,11 @@ def compare(
     `threshold` is in radians. Means and tests start at `settled_from` seconds, by default halfway.
     """
     span = scenario.simulation.duration
+    if set(simulation.fitted_sensors(scenario)) <= {"gyro"}:
+        raise InputError(
+            f"{label}: the scenario has no sensor of attitude. "
+            "Set simulation.star_tracker.enabled or simulation.magnetometer.enabled."
+        )
     settled_from = span / 2 if settled_from is None else settled_from
     arguments = scenario, dict(filters), threshold, settled_from
     tally = campaign.tally(label, _fly, *arguments, runs=runs)

@@ -172,7 +172,7 @@ def _findings(
 ) -> Iterator[Finding]:
     limit, failed = angle(threshold), int(np.isinf(score.under_for_good).sum())
     if np.isnan(score.final_error).all():
-        yield Finding("problem", f"{name} gave no estimate.", "Does the scenario have a sensor?")
+        yield Finding("problem", f"{name} gave no estimate.", "Is any sensor ever in view?")
         return
     if not failed:
         slowest = int(np.argmax(score.under_for_good))

@@ -56,7 +56,7 @@ _FACTORS = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 3.0, 10.0)  # of the true noise, as th
 # Of the stated ARW. 0.385 and 2.6 lie midway between two hypotheses of the default bank.
 _TRUE_ARWS = (0.25, 0.385, 1.0, 2.6, 4.0)
 # The noise does not depend on the gyro's rate of sampling, so these parts take fewer samples.
-SLOW_GYRO = {**GYROS["6 states"], "simulation.step": 0.1, "simulation.gyro.period": 0.1}
+SLOW_GYRO = {**GYROS["6 states"], "simulation.step": 0.1}
 Results = dict[Any, Accuracy]
 
 
