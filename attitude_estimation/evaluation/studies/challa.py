@@ -50,7 +50,7 @@ _FLIGHTS: dict[str, dict[str, Any]] = {
     "inclined 51.6 deg": {"orbit.inclination": math.radians(51.6)},
     "inclined 98 deg": {"orbit.inclination": math.radians(98.0)},
 }
-_FIGURES = {"ukf": "8 and 11", "ekf": "12", "usque": "13"}
+_FIGURES = {"ukf": "11", "ekf": "12", "usque": "13"}
 _PAPER_CASES = [
     Case(name, *pair) for name in _FIGURES for pair in _BIASES if (name, pair[1]) != ("ekf", 6.0)
 ]
@@ -99,7 +99,8 @@ def reproduce(campaign: Campaign) -> Outcome:
             ]
             for case, orbits, paper, ours in stated
         ],
-        f"{runs:,} runs a case, from the identity, without acquisition or gate. The paper's EKF "
+        f"{runs:,} runs a case, from the identity, without acquisition or gate. Figure 8 is the "
+        "first case of Figure 11. The paper's EKF "
         "integrates its covariance numerically and ours is discrete. The paper gives no date for "
         "its field; ours is the scenario's epoch.",
     )
@@ -212,10 +213,11 @@ def _draw_cases(
     report: Report, caption: str, cases: list[Case], scores: Scores, clock: charts.Clock
 ) -> None:
     with report.figure(caption, columns=2, x_label=clock.label) as (first, for_good):
-        for case in cases:
+        for index, case in enumerate(cases):
             pair = case.bias, case.prior
             color = plots.COLORS[_BIASES.index(pair) if pair in _BIASES else len(_BIASES)]
-            score, style = scores[case], {"label": case.biases, "color": color}
+            score = scores[case]
+            style = {**charts.pen(index, len(cases)), "label": case.biases, "color": color}
             span = clock.seconds if case.acquires else score.span
             charts.distribution(first, score.first_under, span, clock, **style)
             charts.distribution(for_good, score.under_for_good, span, clock, **style)

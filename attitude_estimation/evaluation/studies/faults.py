@@ -136,9 +136,8 @@ def tracker_faults(seed: int, scenario: Settings, names: tuple[str, ...]) -> Fig
     damage.falsify_fixes(misled, _FALSE_SHARE)
     squares = [np.mean(_errors(each, settings, settled)[1] ** 2) for each in (log, misled.log)]
 
-    turned = damage.Scene(
-        damage.own_copy(log), settings, rng, int(rng.integers(settled, last / 2)), 0
-    )
+    moment = int(rng.integers(settled, (first + last) // 2))
+    turned = damage.Scene(damage.own_copy(log), settings, rng, moment, moment)
     damage.missed_turn(turned)
     times, angles = _errors(turned.log, settings, turned.start)
     wrong = times[angles > 10 * math.sqrt(squares[0]) + 10 * max(settings.star_tracker.sigma)]

@@ -181,16 +181,18 @@ def _sensitivity_table(told: Results) -> Table:
 def _noise_table(found: Results, stated: float) -> Table:
     rows = []
     for factor, result in found.items():
-        (arw, rrw, _), (_, rrw_sigma, _) = np.moveaxis(result.final_noise, 0, -1)
+        (arw, rrw, _), (arw_sigma, rrw_sigma, _) = np.moveaxis(result.final_noise, 0, -1)
         ratio = arw / (factor * stated)
         extremes = f"{ratio.min():.3f} to {ratio.max():.3f}"
         doubt = f"{np.mean(rrw_sigma / rrw):.0%}"
-        rows.append([factor, f"{ratio.mean():.3f}", extremes, f"{result.nees:.2f}", doubt])
+        covered = percent(np.mean(np.abs(arw - factor * stated) <= 3 * arw_sigma))
+        rows.append([factor, extremes, covered, f"{result.nees:.2f}", doubt])
     return Table(
         "Figure 6: the noise bank, after an hour",
-        ["True ARW over stated", "Found over true", "In every run", "Mean NEES", "RRW's sigma"],
+        ["True ARW over stated", "Found over true", "Within 3 sigma", "Mean NEES", "RRW's sigma"],
         rows,
-        "The paper shows its estimates converging, and gives no figures.",
+        "The paper shows its estimates converging, and gives no figures. Its RRW is too small to "
+        "show within an hour, and the bank's sigma says so.",
     )
 
 
@@ -224,7 +226,7 @@ def _judge_sensitivity(told: Results) -> Finding:
         "note",
         f"Told 0.3 times the ARW, the error grows by {arw[_FACTORS.index(0.3)]:.0f}% (the paper: "
         f"100%), and told 3 times by {arw[_FACTORS.index(3.0)]:.0f}%. A wrong RRW changes it by at "
-        f"most {max(map(abs, rrw)):.2g}% (the paper: 0.1%).",
+        f"most {max(map(abs, rrw)):.3f}% (the paper: 0.1%).",
     )
 
 
