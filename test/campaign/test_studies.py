@@ -134,3 +134,9 @@ def test_lams_study_shows_that_arw_matters_and_rrw_does_not(tmp_path):
     error = {name: np.linalg.norm(result["error"]) for name, result in told.items()}
     assert error["arw 0.3"] > 1.2 * error["arw 1"]
     assert error["rrw 0.3"] == pytest.approx(error["rrw 1"], rel=1e-3)
+
+
+def test_without_a_gyro_sekhavats_cases_converge(tmp_path):
+    cases = reproduced(tmp_path, "sekhavat", "--runs", 2)["cases"]
+    ours = [case for case in cases if "norm" not in case["start"]]
+    assert [case["under_for_good"]["converged"] for case in ours] == [1.0] * 7

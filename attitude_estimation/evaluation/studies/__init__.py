@@ -3,6 +3,7 @@
 STUDIES = {
     "challa": "Convergence from a magnetometer and a gyro: Figures 8 and 11 to 13",
     "mcclure": "Three filters on a gyro and a star tracker: Table 1",
+    "sekhavat": "No gyro: in orbit, in random tumbles, and on an air-bearing table",
     "lam": "Gyro errors in fast slews, banks of filters, noise identification",
     "faults": "Every filter under random mixes of faults",
     "crassidis": "Magnetometer calibration without attitude: Table 1 and Figure 1",
