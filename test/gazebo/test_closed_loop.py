@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy")
 
-from ros_harness import stamp_of
+from ros_harness import ROOT, stamp_of
 
 from attitude_estimation import environment, load_settings
 from attitude_estimation.files import share_directory
@@ -89,3 +89,15 @@ def test_rviz_is_shown_the_estimate_the_truth_and_the_field_at_the_origin(rig):
     displays = [d for d in layout["Visualization Manager"]["Displays"] if "Topic" in d]
     assert [display["Topic"]["Value"] for display in displays] == [topic.name for topic in shown]
     assert displays[0]["Covariance"]["Orientation"]["Frame"] == "Fixed"
+
+
+def test_the_manuals_own_controller_points_the_spacecraft(rig):
+    page = (ROOT / "docs" / "integration.md").read_text(encoding="utf-8")
+    example = {"__name__": "example"}
+    exec(page.partition("```python\n")[2].partition("```")[0], example)
+    rig.host.adopt(example["Pointer"](context=rig.host.context))
+    truth = rig.collect(topics.TRUTH)
+    changes = {"control.mode": "none", "simulation.schedule": [], "simulation.duration": 120}
+    nodes = rig.simulate("tumble_and_slew", {**changes, "simulation.step": 0.25})
+    rig.until(lambda: nodes["spacecraft"].done)
+    assert degrees_between(attitude(truth[-1].orientation), Rotation.identity()) < 0.1

@@ -48,6 +48,7 @@ def test_a_tumble_and_a_slew_closed_on_the_estimate(launch, rig, gazebo, tmp_pat
 
     assert (counts["true"], counts["gyro"], counts["mag"], counts["star"]) == (3001, 3001, 301, 601)
     assert set(log["gyro"].times[1:]) <= set(estimate.times)
+    assert all(int(last["estimator"][f"{g}.used"]) == counts[g] for g in ("gyro", "mag", "star"))
     assert last["gazebo"]["lost"] == last["estimator"]["late"] == "0"
     assert 100 <= switch < 300
     assert np.degrees(angle_between(truth.values[1800], [0, 0, 0, 1])) < 0.1  # before the slew
