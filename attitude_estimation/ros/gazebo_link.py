@@ -91,7 +91,11 @@ class GazeboLink:
             ),
             "ros_gz_bridge did not come up",
         )
-        self._ask(steps=0)
+        # DDS drops a reply until it has connected the way back. Asking for no steps can be repeated.
+        self._require(
+            lambda: self._wait(self._control.call_async(self._request).done, 4 * _RETRY),
+            "Gazebo did not answer through the bridge",
+        )
         nudge = np.full(3, _PROBE_RATE * np.trace(self._inertia))  # N m s
         self._probe("Imu", lambda: None, lambda _: True)
         # Fortress 6.7 ignores <localization> and reports relative to the first pose.

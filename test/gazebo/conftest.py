@@ -49,7 +49,10 @@ class Launched:
 
     def ends_cleanly(self):
         assert self.wait() == 0, self.output
-        assert "Traceback" not in self.output and "[ERROR]" not in self.output, self.output
+        # The bridge itself can crash if SIGINT reaches it in the middle of a request.
+        before, _, after = self.output.partition("user interrupted")
+        ours = before + "".join(line for line in after.splitlines() if "[bridge-" not in line)
+        assert not any(word in ours for word in ("Traceback", "[ERROR]", "[FATAL]")), self.output
 
     def press_ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)

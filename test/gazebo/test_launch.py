@@ -149,4 +149,4 @@ def test_a_dead_or_frozen_process_ends_the_launch(launch, rig, gazebo, process, 
     running.until(lambda: len(truth) > 3)
     os.kill(running.pid_of(process), fate)
     assert running.wait() == 1
-    assert message in running.output and "Traceback" not in running.output
+    assert message in running.output and 'File "' not in running.output
