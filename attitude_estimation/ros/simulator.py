@@ -16,6 +16,7 @@ from attitude_estimation.ros.parameters import as_parameters
 from attitude_estimation.samples import NANOSECONDS, Floats
 
 _TICK = 0.004  # s
+_DISCOVERY = 10.0  # s in which a new simulation gives way to one that it finds running
 _CATCH_UP = 0.25  # s: a longer delay is not made up for by hurrying
 
 
@@ -58,6 +59,7 @@ class SimulatorNode(AttitudeNode):
         self._estimator = self.create_client(SetParameters, "estimator/set_parameters")
         self._state = self.begin()
         self._script = self._play()
+        self._new_until = time.monotonic() + _DISCOVERY
         self.every(_TICK, self._resume)
 
     @property
@@ -96,18 +98,17 @@ class SimulatorNode(AttitudeNode):
         self._leader = flow.Leader(self, followers, self.flow_report, self._resume, patience)
 
     def _resume(self) -> None:
+        if time.monotonic() < self._new_until and self.count_publishers(self._truth.name) > 1:
+            raise InputError(
+                f"Another simulation publishes {self._truth.name}. Stop it, or use another"
+                " ROS_DOMAIN_ID or namespace."
+            )
         next(self._script, None)
 
     def _play(self) -> Iterator[None]:
         """The whole run. It yields to the executor wherever it has to wait."""
         if self._leader:
-            for _ in self._leader.meet():
-                if self.count_publishers(self._truth.name) > 1:
-                    raise InputError(
-                        f"Another simulation publishes {self._truth.name}. Stop it, or use another"
-                        " ROS_DOMAIN_ID or namespace."
-                    )
-                yield
+            yield from self._leader.meet()
         yield from self._drain(flow.RUN)
         burst = 0
         while self.time + self._step <= self._end:

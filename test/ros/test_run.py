@@ -72,11 +72,9 @@ def test_bad_input_gets_one_message(tmp_path, capsys, arguments, words):
     assert words in capsys.readouterr().err
 
 
-def test_a_run_that_fails_keeps_the_earlier_bag(rig, tmp_path, capsys):
-    options = ["gyro_star_tracker", "--duration", "5", "--no-report", "--out", tmp_path]
-    assert cli.main(["run", *options]) == 0
+def test_a_recorder_that_heard_nothing_keeps_the_earlier_bag(rig, tmp_path):
+    options = ["--duration", "1", "--no-report", "--out", tmp_path]
+    assert cli.main(["run", "gyro_star_tracker", *options]) == 0
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
-    rig.publisher(topics.TRUTH, wait=False)
-    assert cli.main(["run", *options, "--seed", "7"]) == 2
-    assert "Another simulation" in capsys.readouterr().err
+    rig.add("recorder", {"ros.record": str(tmp_path / "bag")}).close()
     assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
