@@ -15,6 +15,7 @@ from attitude_estimation.settings.world import Field
 
 _RADIUS = 6_371_200.0  # m, the reference sphere of IGRF
 _FIRST_YEAR, _INTERVAL = 1900.0, 5.0
+_LANES = 64  # points that are summed side by side, in vector instructions
 _LAST_YEAR = 2035.0  # IGRF-14 ends in 2030; its secular variation is carried five years on
 
 
@@ -36,9 +37,11 @@ class FieldModel:
                 f"{date_text(unix[np.argmin(covered)])}. Check epoch and the unit of time."
             )
         field = np.empty((len(unix), 3))
-        harmonics = np.zeros((2, self._degree + 2, self._degree + 2))
+        harmonics = np.empty((2, self._degree + 2, self._degree + 2, min(len(unix), _LANES)))
+        lanes = np.empty((8, harmonics.shape[-1]))
         intervals = (decimal_year(unix) - _FIRST_YEAR) / _INTERVAL
-        _synthesise(self._table, intervals, np.array(position_fixed, order="C"), harmonics, field)
+        positions = np.array(position_fixed, order="C")
+        _synthesise(self._table, intervals, positions, harmonics, lanes, field)
         return field
 
 
@@ -65,41 +68,85 @@ def _dipole_table(field: Field) -> Floats:
 
 
 @kernel
-def _solid_harmonics(x: float, y: float, z: float, out: Floats) -> None:
+def _solid_harmonics(place: Floats, count: int, v: Floats, w: Floats) -> None:
     """(a/r)^(n+1) P_nm times cos and sin of m longitude. Cunningham's recursion has no poles."""
-    scale = _RADIUS / (x * x + y * y + z * z)
-    x, y, z, ratio = x * scale, y * scale, z * scale, _RADIUS * scale
-    cosine, sine = math.sqrt(ratio), 0.0
-    for m in range(out.shape[1]):
-        v, w, v_before, w_before = cosine, sine, 0.0, 0.0
-        for n in range(m, out.shape[1]):
-            out[0, n, m], out[1, n, m] = v, w
-            up, back = (2 * n + 1) * z / (n + 1 - m), (n + m) * ratio / (n + 1 - m)
-            v, w, v_before, w_before = up * v - back * v_before, up * w - back * w_before, v, w
-        cosine, sine = (2 * m + 1) * (x * cosine - y * sine), (2 * m + 1) * (x * sine + y * cosine)
+    x, y, z, ratio = place[0], place[1], place[2], place[3]
+    for i in range(count):
+        v[0, 0, i], w[0, 0, i] = math.sqrt(ratio[i]), 0.0
+    for m in range(len(v)):
+        for i in range(count if m else 0):
+            cosine, sine = (2 * m - 1) * v[m - 1, m - 1, i], (2 * m - 1) * w[m - 1, m - 1, i]
+            v[m, m, i], w[m, m, i] = x[i] * cosine - y[i] * sine, x[i] * sine + y[i] * cosine
+        for n in range(m + 1, len(v)):
+            up, back = (2 * n - 1) / (n - m), (n + m - 1) / (n - m) if n > m + 1 else 0.0
+            for part in (v, w):
+                new, last, before = part[n, m], part[n - 1, m], part[max(n - 2, m), m]
+                for i in range(count):
+                    new[i] = up * z[i] * last[i] - back * ratio[i] * before[i]
+
+
+@kernel
+def _add_term(
+    total: Floats, factor: float, ends: Floats, share: Floats, harmonic: Floats, count: int
+) -> None:
+    """A coefficient, between its values at two epochs, times a harmonic."""
+    first, change = factor * ends[0], factor * (ends[1] - ends[0])
+    for i in range(count):
+        total[i] += (first + share[i] * change) * harmonic[i]
+
+
+@kernel
+def _gradient(table: Floats, v: Floats, w: Floats, share: Floats, count: int, out: Floats) -> None:
+    """Minus the gradient of the potential, from the harmonics of the next degree."""
+    for n in range(1, len(v) - 1):
+        for m in range(n + 1):
+            g, h = table[:, 0, n, m], table[:, 1, n, m]
+            above, below = 0.5 if m else 1.0, 0.5 * (n - m + 2) * (n - m + 1)
+            _add_term(out[0], above, g, share, v[n + 1, m + 1], count)
+            _add_term(out[1], above, g, share, w[n + 1, m + 1], count)
+            _add_term(out[2], n - m + 1, g, share, v[n + 1, m], count)
+            if m:
+                _add_term(out[0], above, h, share, w[n + 1, m + 1], count)
+                _add_term(out[1], -above, h, share, v[n + 1, m + 1], count)
+                _add_term(out[2], n - m + 1, h, share, w[n + 1, m], count)
+                _add_term(out[0], -below, g, share, v[n + 1, m - 1], count)
+                _add_term(out[0], -below, h, share, w[n + 1, m - 1], count)
+                _add_term(out[1], below, g, share, w[n + 1, m - 1], count)
+                _add_term(out[1], -below, h, share, v[n + 1, m - 1], count)
+
+
+@kernel
+def _model_before(table: Floats, interval: float) -> int:
+    return max(0, min(int(interval), len(table) - 2))
 
 
 @compiled
 def _synthesise(
-    table: Floats, intervals: Floats, positions: Floats, harmonics: Floats, field: Floats
+    table: Floats,
+    intervals: Floats,
+    positions: Floats,
+    harmonics: Floats,
+    lanes: Floats,
+    field: Floats,
 ) -> None:
-    """Minus the gradient of the potential, from the harmonics of the next degree."""
-    v, w = harmonics[0], harmonics[1]
-    for row in range(len(intervals)):
-        k = max(0, min(int(intervals[row]), len(table) - 2))
-        share = intervals[row] - k
-        _solid_harmonics(positions[row, 0], positions[row, 1], positions[row, 2], harmonics)
-        x = y = z = 0.0
-        for n in range(1, len(v) - 1):
-            for m in range(n + 1):
-                g = table[k, 0, n, m] + share * (table[k + 1, 0, n, m] - table[k, 0, n, m])
-                h = table[k, 1, n, m] + share * (table[k + 1, 1, n, m] - table[k, 1, n, m])
-                z += (n - m + 1) * (g * v[n + 1, m] + h * w[n + 1, m])
-                above = 0.5 if m else 1.0
-                x += above * (g * v[n + 1, m + 1] + h * w[n + 1, m + 1])
-                y += above * (g * w[n + 1, m + 1] - h * v[n + 1, m + 1])
-                if m:
-                    below = 0.5 * (n - m + 2) * (n - m + 1)
-                    x -= below * (g * v[n + 1, m - 1] + h * w[n + 1, m - 1])
-                    y += below * (g * w[n + 1, m - 1] - h * v[n + 1, m - 1])
-        field[row, 0], field[row, 1], field[row, 2] = x, y, z
+    """Take the points in runs that lie between the same two models."""
+    place, share, total = lanes[:4], lanes[4], lanes[5:]
+    first = 0
+    while first < len(intervals):
+        k, count = _model_before(table, intervals[first]), 0
+        for row in range(first, min(first + len(share), len(intervals))):
+            if _model_before(table, intervals[row]) != k:
+                break
+            scale = _RADIUS / (
+                positions[row, 0] ** 2 + positions[row, 1] ** 2 + positions[row, 2] ** 2
+            )
+            for axis in range(3):
+                place[axis, count], total[axis, count] = scale * positions[row, axis], 0.0
+            place[3, count], share[count] = scale * _RADIUS, intervals[row] - k
+            count += 1
+        _solid_harmonics(place, count, harmonics[0], harmonics[1])
+        _gradient(table[k : k + 2], harmonics[0], harmonics[1], share, count, total)
+        for i in range(count):
+            for axis in range(3):
+                field[first + i, axis] = total[axis, i]
+        first += count

@@ -121,6 +121,14 @@ def test_the_tilted_dipole_is_the_closed_form():
     assert ours == pytest.approx(expected, rel=1e-10)
 
 
+def test_a_batch_across_many_models_equals_its_points():
+    random, model = np.random.default_rng(0), FieldModel(Field())
+    times = np.sort(random.integers(14 * 10**17, 19 * 10**17, 300))
+    positions = random.normal(size=(300, 3)) * 7e6
+    single = [model.at(times[k : k + 1], positions[k : k + 1])[0] for k in range(300)]
+    assert model.at(times, positions) == pytest.approx(np.array(single), rel=1e-9, abs=0)
+
+
 def test_a_date_beyond_the_model_is_refused():
     with pytest.raises(InputError, match="not 2040-01-01"):
         north_east_down("2040-01-01", 10, 10, 7e6)
