@@ -1,5 +1,6 @@
 # A loop closed on the estimate: torque rods take out a 3 deg/s tumble, then wheels turn the body
 # to the reference axes and, 200 s later, by 90 deg about z. The rods disturb the magnetometer.
+# They cannot slow the turn about the field until the field itself has turned: hence half an orbit.
 format: 1
 orbit:
   altitude: 500.0e3
@@ -17,8 +18,8 @@ magnetometer:
 control:
   mode: detumble
 simulation:
-  duration: 1600
-  step: 0.5
+  duration: 3400
+  step: 1
   motion: tumble
   random_attitude: true
   rate: [0.0302, -0.0302, 0.0303]
@@ -31,5 +32,5 @@ simulation:
     period: 1
     max_rate: 0.04 # blind in the tumble
   schedule:
-    - 1200 control.mode=point
-    - 1400 control.target=[0, 0, 0.70710678, 0.70710678]
+    - 3000 control.mode=point
+    - 3200 control.target=[0, 0, 0.70710678, 0.70710678]
