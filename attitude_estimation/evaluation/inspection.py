@@ -199,6 +199,12 @@ def _field_findings(log: Log, settings: Settings) -> Iterator[Finding]:
     if cause and settings.magnetometer.calibration == "none":
         advice = "Set magnetometer.calibration=online." if "ref" in log else "Run calibrate."
         yield Finding("warning", f"The magnetometer is not calibrated: {cause}.", advice)
+    if fit and fit.offset > _LARGE_OFFSET and settings.magnetometer.calibration == "online":
+        yield Finding(
+            "note",
+            "With so large an offset, the online calibration may not settle within a short log.",
+            "Run calibrate first, and give its calibration.yaml as magnetometer.calibration.",
+        )
     # A field that turns with the orbit, or that is not calibrated, passes for a small bias.
     if fit and fit.gyro_bias > max(3 * settings.gyro.bias_sigma, 0.02):
         text = f"The gyro's bias is roughly {math.degrees(fit.gyro_bias):.2g} deg/s."
