@@ -179,7 +179,7 @@ class BagRecording(Recording):
             is_filled &= stream.covariance[:, 0, 0] != -1
             stream = stream if is_filled.all() else stream[is_filled]
         elif group == "vel":  # an Odometry that gives only a position
-            stream = stream[stream.values.any(axis=1)]
+            stream = stream[np.flatnonzero(stream.values.any(axis=1))]
         if GROUPS[group].is_attitude:
             is_valid = is_unit_length(stream.values)
         else:
