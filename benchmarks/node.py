@@ -24,6 +24,7 @@ _PERIOD = 2_000_000  # ns: a 500 Hz gyro
 _AIDED_EVERY = 50  # samples: tracker, magnetometer and model field at 10 Hz
 _SECONDS = 4.0  # of each trial
 _UNDER_WAY = 200  # samples, when feeding as fast as the node takes them
+_SILENCE = 1.0  # s
 _PATIENCE = 300.0  # s
 _FIELD = np.array([2e-5, 1e-5, -3e-5])  # T
 _ESTIMATOR = ("attitude_estimation.ros", "estimator", "--ros-args", "--log-level", "error")
@@ -49,6 +50,8 @@ class Feeder:
         for topic in OUTPUTS:
             callback = self._on_pose if topic is topics.POSE else lambda _: None
             RawInput(node, topic, qos(DEPTH), callback)
+        self._diagnostics = b""
+        RawInput(node, topics.DIAGNOSTICS, qos(DEPTH), self._on_diagnostics)
         self._parameters = node.create_client(SetParameters, "estimator/set_parameters")
 
     def wait_for_first_pose(self) -> None:
@@ -57,13 +60,18 @@ class Feeder:
 
     def settle(self) -> None:
         """Wait for what is under way, and count afresh."""
-        self.wait(0.3)
+        self.drain()
         self.sent = self.answered = 0
+        self._sent_at.clear()
         self.latencies.clear()
 
-    def wait(self, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        self._until(lambda: time.monotonic() > end)
+    def drain(self) -> None:
+        """Wait until every sample is answered, or the answers have stopped."""
+        answered, since = self.answered, time.monotonic()
+        while self.answered < self.sent and time.monotonic() - since < _SILENCE:
+            self._host.executor.spin_once(timeout_sec=0.01)
+            if self.answered > answered:
+                answered, since = self.answered, time.monotonic()
 
     def at_500_hz(self, seconds: float) -> None:
         start = time.monotonic()
@@ -80,11 +88,17 @@ class Feeder:
             self.latencies.clear()
 
     def switch(self, name: str) -> None:
+        """Ask for a filter, and go on feeding until the node says that it is in charge."""
         from attitude_estimation.ros.parameters import as_parameters
 
         request = self._parameters.srv_type.Request()
         request.parameters = [p.to_parameter_msg() for p in as_parameters({"filter": name})]
         self._parameters.call_async(request)
+        deadline = time.monotonic() + _PATIENCE
+        while f"with {name}.".encode() not in self._diagnostics:
+            self.at_500_hz(0.5)
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"The node did not switch to {name}.")
 
     def cpu_seconds(self) -> float:
         tasks = Path(f"/proc/{self._process.pid}/task").glob("*/schedstat")
@@ -112,6 +126,9 @@ class Feeder:
         if sent_at is not None:
             self.answered += 1
             self.latencies.append(time.perf_counter() - sent_at)
+
+    def _on_diagnostics(self, data: bytes) -> None:
+        self._diagnostics = data
 
     def _until(self, condition: Callable[[], Any], poll: float = 0.01) -> None:
         deadline = time.monotonic() + _PATIENCE
@@ -142,7 +159,7 @@ def _fed(*arguments: str, **environment: str) -> Iterator[tuple[Feeder, float]]:
 
 
 def _delivery(feeder: Feeder) -> list[Any]:
-    feeder.wait(0.3)
+    feeder.drain()
     median, tail = np.percentile(feeder.latencies, [50, 99]) * 1e3
     return [median, tail, feeder.sent, feeder.sent - feeder.answered]
 
@@ -179,9 +196,8 @@ def _switches() -> Table:
         tempfile.TemporaryDirectory() as cache,
         _fed(*_ESTIMATOR, NUMBA_CACHE_DIR=cache) as (feeder, first_pose),
     ):
-        for name, seconds in (("ukf", 12.0), ("mmae", 1.0), ("ekf", 1.0), ("ukf", 1.0)):
+        for name in ("ukf", "mmae", "ekf", "ukf"):
             feeder.switch(name)
-            feeder.at_500_hz(seconds)
         return Table(
             "Four switches at 500 Hz, from an empty cache",
             ["First pose (s)", "Median latency (ms)", "99% (ms)", "Samples", "Lost"],
