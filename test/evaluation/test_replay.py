@@ -193,3 +193,15 @@ def test_the_upside_down_bag_gives_an_upside_down_attitude(replay, real_data, tm
     rows = np.loadtxt(tmp_path / "out" / "estimate_ekf.csv", delimiter=",", skiprows=1)
     assert np.isfinite(rows).all()
     assert np.all(Rotation.from_quat(rows[:, 1:5]).apply([0, 0, 1])[:, 2] < -0.95)
+
+
+def test_suchai_3_with_the_suggested_settings(replay, real_data, tmp_path):
+    folder, out = real_data / "suchai3", tmp_path / "out"
+    source = folder / "S3-gyros-13112023.xlsx"
+    field = "--set", "input.mag.unit=mG", "--set", f"orbit.tle={folder / 'sat000052191.txt'}"
+    assert main(["calibrate", source, *field, "--out", tmp_path, "--no-report"]) == 0
+    gyro = "--set", "input.gyro.columns=[acc_x,acc_y,acc_z]", "--set", "input.gyro.unit=deg/s"
+    replay(source, *field, *gyro, "--set", f"magnetometer.calibration={tmp_path}/calibration.yaml")
+    ekf = replay(source, "--config", out / "suggested.yaml", "--no-report")["estimates"]["ekf"]
+    assert -5 < np.degrees(ekf["bias"][0]) < -3.5
+    assert np.degrees(ekf["innovations"]["mag"]["median_angle"]) < 2
