@@ -91,7 +91,7 @@ class GazeboLink:
             ),
             "ros_gz_bridge did not come up",
         )
-        # DDS drops a reply until it has connected the way back. Asking for no steps can be repeated.
+        # DDS drops a reply until the way back is connected. Asking for no steps can be repeated.
         self._require(
             lambda: self._wait(self._control.call_async(self._request).done, 4 * _RETRY),
             "Gazebo did not answer through the bridge",
