@@ -1,4 +1,5 @@
 import json
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -59,6 +60,17 @@ def test_on_the_ground_a_constant_strength_is_enough(calibrate, method):
     strength = f"calibrator.field_strength={np.linalg.norm(GROUND_FIELD)}"
     log = {"mag": log_of(seconds, raw, GROUND_FIELD)["mag"]}
     code, summary, _ = calibrate(log, "--set", strength, "--method", method)
+    assert code == 0
+    assert errors_in_sigmas(summary["calibration"]).max() < 4
+
+
+def test_on_the_ground_igrf_at_a_place_is_enough(calibrate):
+    ppigrf = pytest.importorskip("ppigrf")
+    field = 1e-9 * np.ravel(ppigrf.igrf(13.4, 52.5, 0.0, datetime(2025, 1, 1)))
+    seconds = 0.1 * np.arange(400)
+    log = {"mag": log_of(seconds, readings(tumble(seconds, 1.0), field), field)["mag"]}
+    place = [f"--set=site.latitude={np.radians(52.5)}", f"--set=site.longitude={np.radians(13.4)}"]
+    code, summary, _ = calibrate(log, "--set=frame=map", *place)
     assert code == 0
     assert errors_in_sigmas(summary["calibration"]).max() < 4
 

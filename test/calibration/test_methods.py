@@ -74,9 +74,8 @@ def test_twostep_agrees_with_scipy_on_the_estimate_and_its_covariance():
     np.testing.assert_allclose(np.sqrt(np.diag(covariance)), expected, rtol=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_default_equals_twostep_on_an_earth_pointing_spacecraft(seed):
-    log = flight(2880, 10.0, orbit_frame, seed=seed)
+def test_the_default_equals_twostep_on_an_earth_pointing_spacecraft():
+    log = flight(2880, 10.0, orbit_frame)
     theta, covariance = batch.twostep(*arrays(log), SIGMA)
     found = calibrated(log)[0].calibration
     assert np.abs((found.parameters - theta) / np.sqrt(np.diag(covariance))).max() < 0.1

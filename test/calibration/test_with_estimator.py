@@ -8,7 +8,7 @@ from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.samples import Stream, delivered_between, join_logs
 from attitude_estimation.simulation import simulate
 
-SHORT = {"simulation.duration": 3000, "simulation.step": 4}
+SHORT = {"simulation.duration": 3000}
 
 
 def errors_and_sigmas(log, prepared, settings):
