@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from functools import cache, singledispatch
 from itertools import accumulate
+from operator import itemgetter
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -78,14 +79,9 @@ def compiled_variant(function: Any, name: str) -> Any:
 class _Struct(np.void):  # type: ignore[misc]
     """Fields as attributes, as in compiled code; numpy.record is twenty times slower at it."""
 
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except ValueError:
-            raise AttributeError(name) from None
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
+def _field(name: str) -> property:
+    return property(itemgetter(name), lambda struct, value: struct.__setitem__(name, value))
 
 
 def record(**fields: Any) -> np.dtype[Any]:
@@ -96,6 +92,8 @@ def record(**fields: Any) -> np.dtype[Any]:
             return name, kind[0], (kind[1],)
         return (name, float, kind) if isinstance(kind, int | tuple) else (name, kind)
 
+    for name in fields:
+        setattr(_Struct, name, _field(name))
     packed = np.dtype([describe(*field) for field in fields.items()])
     formats = [packed[name] for name in fields]
     # NumPy forgets the alignment of a nested record, so every field starts at a multiple of 8.
@@ -107,7 +105,7 @@ def record(**fields: Any) -> np.dtype[Any]:
 class Method:
     """A function whose first argument, a named tuple, selects its body at compile time."""
 
-    def __init__(self, declaration: Callable[..., Any]) -> None:
+    def __init__(self, declaration: Callable[..., Any], inline: bool = True) -> None:
         self._bodies = singledispatch(declaration)
 
         def call(*arguments: Any) -> Any:
@@ -118,7 +116,7 @@ class Method:
 
         self.call = call
         if _AVAILABLE:
-            options: Any = {"forceinline": True, **_OPTIONS}
+            options: Any = {"forceinline": inline, **_OPTIONS}
             overload(call, jit_options=options, strict=False)(select)
 
     def of(self, selector: type) -> Callable[[Function], Function]:
@@ -135,18 +133,23 @@ def _cache_home() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / _PACKAGE.name
 
 
+def _source_of(module: str) -> Path:
+    stem = _PACKAGE.joinpath(*module.split(".")[1:])
+    return stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+
+
 @cache
 def _imports(module: str) -> tuple[bytes, tuple[str, ...]]:
     """The source of a module, and the names within this package that it imports."""
-    stem = _PACKAGE.joinpath(*module.split(".")[1:])
-    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+    path = _source_of(module)
     if not path.is_file() or module.startswith(f"{_PACKAGE.name}.settings"):
         return b"", ()
     source = path.read_bytes()
     found = []
     for parent, names in _IMPORT.findall(source.decode()):
-        found += [_PACKAGE.name + parent] if parent else []
-        found += [f"{_PACKAGE.name}{parent}.{name}" for name in re.findall(r"\w+", names)]
+        for name in re.findall(r"\w+", names):
+            inner = f"{_PACKAGE.name}{parent}.{name}"
+            found.append(inner if _source_of(inner).is_file() else _PACKAGE.name + parent)
     return source, tuple(found)
 
 

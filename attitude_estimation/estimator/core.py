@@ -37,6 +37,7 @@ from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
 
 _RELAPSE = 100  # measurement periods: being lost again this soon casts doubt on the bias prior
+_BEYOND_PRIOR = 5.0  # sigmas: a fitted bias this far out shows that the prior was wrong
 _LARGEST_BIAS = 0.2  # rad/s
 _LARGEST_RATE = 1.0  # rad/s
 _SURPRISE = 2.0  # added to the suspicion of the dynamics when they fail to explain the data
@@ -287,14 +288,18 @@ class Core:
         if not self.setup.design.uses_gyro:
             self._fit_rate(nodes)
             return
+        variance = self._bias_variance()
         verdict = acquisition.fit_attitude_and_bias(
-            nodes, guess.q, guess.bias, self._bias_variance(), self.setup.settings
+            nodes, guess.q, guess.bias, variance, self.setup.settings
         )
         if verdict is None:
             return
         if verdict.misfit:  # something happened within the window, or the bias is beyond its prior
             track.window.start += len(nodes) // 2
             track.bias_doubt *= 10
+        excess = np.abs(verdict.drift - self.setup.settings.initial.bias).max() ** 2 / variance
+        if excess > _BEYOND_PRIOR**2:
+            track.bias_doubt *= excess
         guess.q, guess.bias = verdict.q, verdict.drift
         track.window.bias, track.window.doubt = verdict.drift, verdict.doubt
         _restate(guess.P, verdict.covariance, self.setup.settings.gyro.scale_sigma)

@@ -21,7 +21,7 @@ from attitude_estimation.jit import Records
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 from attitude_estimation.settings import Settings, override
 
-_CHUNK = 2048  # events at a time, so that they stay in the processor's cache
+_CHUNK = 6000  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SUN_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it

@@ -59,7 +59,7 @@ def _slot(ring: Records, index: int) -> Record:
     return ring[index & (len(ring) - 1)]
 
 
-@routine
+@kernel
 def _catch_up(
     family: Any,
     members: Records,

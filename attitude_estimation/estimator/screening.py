@@ -179,7 +179,7 @@ def _observe_field(track: Record, tuning: Record, observation: Record) -> bool:
     return True
 
 
-@routine
+@kernel
 def observe(track: Record, tuning: Record, kind: int, sample: Floats) -> bool:
     """Make the next pending observation from a sample. Returns whether it is usable."""
     if not screen(track, tuning, kind, sample):

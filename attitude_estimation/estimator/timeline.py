@@ -56,17 +56,9 @@ def _move(times: Stamps, kinds: Stamps, samples: Floats, target: int, source: in
         samples[target, j] = samples[source, j]
 
 
-@routine
-def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source: int) -> None:
-    time, kind, place = times[source], kinds[source], clock.count
-    while place > FIRST and (times[place - 1], kinds[place - 1]) > (time, kind):
-        place -= 1
-    if place > FIRST and times[place - 1] == time and kinds[place - 1] == kind:
-        clock.duplicates += kind != SUN_REF
-        return
-    for index in range(clock.count, place, -1):
-        _move(times, kinds, samples, index, index - 1)
-    _move(times, kinds, samples, place, source)
+@kernel
+def _count(clock: Record, time: int, kind: int, place: int) -> None:
+    """Note an event that has been put in its place."""
     clock.count += 1
     clock.dirty = min(clock.dirty, place)
     clock.last[kind] = max(clock.last[kind], time)
@@ -79,6 +71,30 @@ def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source
 
 
 @kernel
+def _comes_next(clock: Record, kinds: Stamps, time: int, kind: int) -> bool:
+    """Whether a sample simply goes at the end, as nearly all do."""
+    if clock.held or clock.count == FIRST or time < clock.horizon:
+        return False
+    if time == clock.newest:
+        return bool(kind > kinds[clock.count - 1])
+    return bool(0 < time - clock.newest <= max(clock.window, _STRIDES * clock.stride))
+
+
+@routine
+def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source: int) -> None:
+    time, kind, place = times[source], kinds[source], clock.count
+    while place > FIRST and (times[place - 1], kinds[place - 1]) > (time, kind):
+        place -= 1
+    if place > FIRST and times[place - 1] == time and kinds[place - 1] == kind:
+        clock.duplicates += kind != SUN_REF
+        return
+    for index in range(clock.count, place, -1):
+        _move(times, kinds, samples, index, index - 1)
+    _move(times, kinds, samples, place, source)
+    _count(clock, time, kind, place)
+
+
+@routine
 def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None:
     """Decide about the sample in the inbox."""
     time, kind = times[_INBOX], kinds[_INBOX]
@@ -149,13 +165,17 @@ def _admit_streams(
         cursors[which] += 1
         heads[which] = delivery[row + 1] if row + 1 < len(delivery) else done
 
-        times[_INBOX], kinds[_INBOX] = stamps[row], kind
-        for j in range(3):
-            samples[_INBOX, j] = values[row, j]
-        samples[_INBOX, 3] = values[row, 3] if STAR <= kind <= STAR3 else 0.0
+        is_next = _comes_next(clock, kinds, stamps[row], kind)
+        slot = clock.count if is_next else _INBOX
+        times[slot], kinds[slot], sample = stamps[row], kind, samples[slot]
+        sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
+        sample[3] = values[row, 3] if STAR <= kind <= STAR3 else 0.0
         for j in range(6):
-            samples[_INBOX, COVARIANCE + j] = covariance[row, _UPPER[j]] if len(covariance) else 0.0
-        _admit(clock, times, kinds, samples)
+            sample[COVARIANCE + j] = covariance[row, _UPPER[j]] if len(covariance) else 0.0
+        if is_next:
+            _count(clock, stamps[row], kind, slot)
+        else:
+            _admit(clock, times, kinds, samples)
     return True
 
 

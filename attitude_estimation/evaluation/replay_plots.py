@@ -130,9 +130,7 @@ class Plotter:
     def bias(self) -> None:
         factor, unit = bias_unit(self._comparison)
         truth = self._comparison.true_bias
-        with self._report.figure(
-            "Gyro bias. Bands are 3 sigma.", 3, x_label=self._label
-        ) as panels:
+        with self._report.figure("Gyro bias. Bands are 3 sigma.", 3, x_label=self._label) as panels:
             for axis, axes in enumerate(panels):
                 shown = []
                 for name, scorer in self._scorers.items():

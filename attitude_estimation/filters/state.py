@@ -119,7 +119,8 @@ def _covariance_block(family: Any, member: Record, start: int) -> Any:
     """The covariance of three states: at 0 the attitude's, about the reference axes."""
 
 
-PREDICT, CORRECT, COVARIANCE_BLOCK = Method(_predict), Method(_correct), Method(_covariance_block)
+PREDICT, CORRECT = Method(_predict, inline=False), Method(_correct, inline=False)
+COVARIANCE_BLOCK = Method(_covariance_block)
 predict, correct, covariance_block = PREDICT.call, CORRECT.call, COVARIANCE_BLOCK.call
 
 
