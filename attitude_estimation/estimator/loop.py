@@ -59,6 +59,99 @@ def _slot(ring: Records, index: int) -> Record:
     return ring[index & (len(ring) - 1)]
 
 
+@routine
+def _step(
+    family: Any, members: Records, track: Record, tuning: Record, work: Record, start: int, end: int
+) -> float:
+    """Carry the bank from `start` to `end`. Returns its attitude variance; NaN on failure."""
+    track.step.dt = (end - start) * 1e-9
+    if tuning.uses_gyro:
+        plan_step(track, tuning, start, end)
+    else:
+        plan_loads(track, tuning, start)
+    sound, variance = True, 0.0
+    for k in range(tuning.bank.members):
+        predict(family, members[k], track.step, work)
+        attitude = covariance_block(family, members[k], 0)
+        sound &= is_sound(members[k]) and is_positive_definite(attitude)
+        variance = max(variance, members[k].weight * so3.trace(attitude))
+    return variance if sound else math.nan
+
+
+@kernel
+def _note_step(track: Record, tuning: Record, guess: Record, books: Books, variance: float) -> None:
+    if track.phase == ACQUIRING and tuning.uses_gyro:
+        accumulate(track.window, guess, track.step)
+    elif track.phase == ACQUIRING:
+        accumulate_loads(track.window, track.step)
+    if tuning.tapes:
+        output.tape_step(track, track.filter_time, _slot(books.tape, track.tape))
+        track.tape += 1
+    # Without a gyro, only the second fix shows the rate.
+    awaits_fix = not tuning.uses_gyro and track.last_fix == track.tracking_since
+    limit = _ADRIFT_AFTER_FIX if awaits_fix else _ADRIFT
+    track.failed_steps += math.isnan(variance)
+    if math.isnan(variance) or (variance > limit and track.phase == TRACKING and tuning.acquires):
+        track.request = ADRIFT
+
+
+@routine
+def _fuse(
+    family: Any,
+    members: Records,
+    backup: Records,
+    track: Record,
+    tuning: Record,
+    work: Record,
+    seen: Record,
+) -> tuple[int, int, float]:
+    """Gate and fuse. Returns the outcome, the leading member, and the widening of its noise."""
+    best = leader_index(members, tuning.bank)
+    seen.extra_variance, widening = 0.0, 1.0
+    if seen.systematic > 0.0:
+        widening = weigh_systematic_error(seen, covariance_block(family, members[best], 0))
+    gate = tuning.gate / widening if track.gate_armed else math.inf
+    return fuse(family, members, backup, tuning.bank, seen, gate, work), best, widening
+
+
+@kernel
+def _note_observation(
+    track: Record,
+    tuning: Record,
+    before: Record,
+    after: Record,
+    books: Books,
+    outcome: int,
+    widening: float,
+) -> None:
+    """Account for the next pending observation, given the leading member around its update."""
+    seen = track.pending[track.pending_done]
+    if not tuning.uses_gyro:
+        if track.phase == TRACKING and seen.plausible:
+            watch_model(track.loads, after, seen.group)
+        track.step.dt = 0.0
+        plan_loads(track, tuning, seen.time)  # for the node, if one is added
+    if tuning.details:
+        entry = _slot(books.innovations, track.innovations)
+        output.write_innovation(before, after, seen, widening, entry)
+        entry.accepted = outcome == FUSED
+        track.innovations += 1
+    if outcome == FUSED:
+        note_fused(track, tuning, seen, widening * after.nis)
+        if tuning.tapes:
+            output.tape_observation(track, seen, _slot(books.tape, track.tape))
+            track.tape += 1
+    else:
+        track.failed_steps += outcome == FAILED
+        note_rejected(track, tuning, after, seen)
+        if track.request:  # this observation is then the first of the new acquisition
+            return
+    track.pending_done += 1
+    acquiring = track.phase == ACQUIRING and seen.plausible
+    if acquiring and add_node(track.window, books.nodes, after, track.step, seen):
+        track.request = FIT
+
+
 @kernel
 def _catch_up(
     family: Any,
@@ -71,82 +164,28 @@ def _catch_up(
     final: bool,
 ) -> None:
     """Fuse what is pending and go on to `track.now`. A request breaks off, to resume later."""
-    bank, time = tuning.bank, track.filter_time
-    for index in range(track.pending_done, track.pending_count + 1):
-        end = track.pending[index].time if index < track.pending_count else track.now
+    time, index = track.filter_time, track.pending_done
+    while not track.request:
+        is_last = index == track.pending_count
+        end = track.now if is_last else track.pending[index].time
         if end > time:
-            track.step.dt = (end - time) * 1e-9
-            if tuning.uses_gyro:
-                plan_step(track, tuning, time, end)
-            else:
-                plan_loads(track, tuning, time)
-            time, sound, variance = end, True, 0.0
-            for k in range(bank.members):
-                predict(family, members[k], track.step, work)
-                attitude = covariance_block(family, members[k], 0)
-                sound &= is_sound(members[k]) and is_positive_definite(attitude)
-                variance = max(variance, members[k].weight * so3.trace(attitude))
+            variance, time = _step(family, members, track, tuning, work, time, end), end
             if final:
                 track.filter_time = time
-                if track.phase == ACQUIRING and tuning.uses_gyro:
-                    accumulate(track.window, members[0], track.step)
-                elif track.phase == ACQUIRING:
-                    accumulate_loads(track.window, track.step)
-                if tuning.tapes:
-                    output.tape_step(track, time, _slot(books.tape, track.tape))
-                    track.tape += 1
-                # Without a gyro, only the second fix shows the rate.
-                awaits_fix = not tuning.uses_gyro and track.last_fix == track.tracking_since
-                limit = _ADRIFT_AFTER_FIX if awaits_fix else _ADRIFT
-                wide = variance > limit and track.phase == TRACKING and tuning.acquires
-                if wide or not sound:
-                    track.failed_steps += not sound
-                    track.request = ADRIFT
-                    return
-        if index == track.pending_count:
-            break
-
-        seen = track.pending[index]
-        if seen.tracker and track.phase == ACQUIRING:
+                _note_step(track, tuning, members[0], books, variance)
+        elif is_last:
+            if final:
+                track.pending_count = track.pending_done = 0
+                track.catching_up = False
+            return
+        elif track.pending[index].tracker and track.phase == ACQUIRING:
             track.request = FIX
-            return
-        best = leader_index(members, bank)
-        seen.extra_variance, widening = 0.0, 1.0
-        if seen.systematic > 0.0:
-            widening = weigh_systematic_error(seen, covariance_block(family, members[best], 0))
-        gate = tuning.gate / widening if track.gate_armed else math.inf
-        outcome = fuse(family, members, backup, bank, seen, gate, work)
-        if not final:
-            continue
-
-        if not tuning.uses_gyro:
-            if track.phase == TRACKING and seen.plausible:
-                watch_model(track.loads, members[0], seen.group)
-            track.step.dt = 0.0
-            plan_loads(track, tuning, seen.time)  # for the node, if one is added
-        if tuning.details:
-            entry = _slot(books.innovations, track.innovations)
-            output.write_innovation(backup[best], members[best], seen, widening, entry)
-            entry.accepted = outcome == FUSED
-            track.innovations += 1
-        if outcome == FUSED:
-            note_fused(track, tuning, seen, widening * members[best].nis)
-            if tuning.tapes:
-                output.tape_observation(track, seen, _slot(books.tape, track.tape))
-                track.tape += 1
         else:
-            track.failed_steps += outcome == FAILED
-            note_rejected(track, tuning, members[best], seen)
-            if track.request:  # this observation is then the first of the new acquisition
-                return
-        track.pending_done = index + 1
-        acquiring = track.phase == ACQUIRING and seen.plausible
-        if acquiring and add_node(track.window, books.nodes, members[0], track.step, seen):
-            track.request = FIT
-            return
-    if final:
-        track.pending_count = track.pending_done = 0
-        track.catching_up = False
+            seen = track.pending[index]
+            outcome, k, widening = _fuse(family, members, backup, track, tuning, work, seen)
+            if final:
+                _note_observation(track, tuning, backup[k], members[k], books, outcome, widening)
+            index += 1
 
 
 @kernel

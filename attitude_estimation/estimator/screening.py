@@ -18,7 +18,7 @@ from attitude_estimation.estimator.events import (
 from attitude_estimation.estimator.ground_state import GRAVITY
 from attitude_estimation.filters.kalman import above_rounding
 from attitude_estimation.filters.state import is_positive_definite
-from attitude_estimation.jit import Record, kernel, routine
+from attitude_estimation.jit import Record, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats

@@ -17,6 +17,16 @@ def body_rate(member: Record, step: Record, unbiased: Vector) -> Vector:
 
 
 @kernel
+def gyro_to_body(member: Record, step: Record) -> Matrix:
+    """The matrix of `body_rate`, for use on many readings."""
+    mounting = so3.block_at(step.mounting, 0, 0)
+    if member.states == SCALE:
+        return mounting
+    lost = so3.matrix_product(mounting, so3.block_at(member.scale, 0, 0))
+    return so3.matrix_add(mounting, so3.matrix_scale(-1.0, lost))
+
+
+@kernel
 def rate_sensitivity(q: Quaternion, turn: Vector, step: Record) -> Matrix:
     """Attitude error about the reference axes after a turn, for each unit of gyro-axis rate.
 

@@ -26,6 +26,8 @@ from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
 
+_NEGLIGIBLE = 1e-10  # rad: so small a turn simply adds to another
+
 
 class Ukf(NamedTuple):
     rodrigues: bool
@@ -58,7 +60,8 @@ def _to_quaternion(family: Ukf, error: Vector) -> Quaternion:
         factor = 8.0 / (16.0 + square)
         w = 4.0 * factor - 1.0
     else:  # (2), normalised
-        w = 1.0 / math.sqrt(1.0 + 0.25 * square)
+        series = 1.0 + square * (-1 / 8 + square * (3 / 128))  # exact to rounding when small
+        w = series if square < 1e-5 else 1.0 / math.sqrt(1.0 + 0.25 * square)
         factor = 0.5 * w
     return factor * error[0], factor * error[1], factor * error[2], w
 
@@ -74,21 +77,22 @@ def _to_error(family: Ukf, q: Quaternion) -> Vector:
 
 @kernel
 def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: int) -> None:
-    P, root, turns, dt = member.P, work.root, work.quaternions, step.dt
+    P, root, turns, errors, dt = member.P, work.root, work.quaternions, work.points, step.dt
     reach = math.sqrt(2 * n + family.spread)
     weight = 0.5 / (2 * n + family.spread)
     kalman.cholesky(P, root, n, n)
 
     unbiased = so3.subtract(so3.vector_at(step.gyro, 0), so3.vector_at(member.bias, 0))
-    rate = gyro_model.body_rate(member, step, unbiased)
+    to_body = gyro_model.gyro_to_body(member, step)
+    rate = so3.apply(to_body, unbiased)
     centre = so3.from_rotation_vector(so3.scale(dt, rate))
 
     # (46) to (49) and (44): each point after the step, as a turn away from the centre.
     mean_error = (0.0, 0.0, 0.0)
     for point in range(2 * n):
-        column, offset = root[point // 2], reach if point % 2 else -reach
+        column, offset = root[point >> 1], reach if point & 1 else -reach
         reading = so3.subtract(unbiased, so3.scale(offset, so3.vector_at(column, BIAS)))
-        own_rate = gyro_model.body_rate(member, step, reading)
+        own_rate = so3.apply(to_body, reading)
         for k in range(n - SCALE):
             lost = offset * column[SCALE + k] * reading[SCALE_COLUMN[k]]
             axis = so3.transpose(so3.block_at(step.mounting, 0, 0))[SCALE_ROW[k]]
@@ -99,7 +103,8 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
             turn = so3.multiply(start, turn)
         turn = so3.multiply(so3.conjugate(centre), turn)
         so3.put_quaternion(turns[point], 0, turn)
-        mean_error = so3.add(mean_error, so3.scale(weight, _to_error(family, turn)))
+        so3.put_vector(errors[point], 0, _to_error(family, turn))
+        mean_error = so3.add(mean_error, so3.scale(weight, so3.vector_at(errors[point], 0)))
 
     # (57) and (58).
     shift = _to_quaternion(family, mean_error)
@@ -110,12 +115,16 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
     # (59) and (60). The bias and scale errors do not move, so their block keeps its value.
     back = so3.conjugate(shift)
     error = _to_error(family, back)
+    if so3.dot(error, error) > _NEGLIGIBLE**2:
+        for point in range(2 * n):
+            turn = so3.multiply(back, so3.quaternion_at(turns[point], 0))
+            so3.put_vector(errors[point], 0, so3.subtract(_to_error(family, turn), error))
     attitude = so3.outer(so3.scale(1.0 - 2 * n * weight + family.centre_excess, error), error)
     for i in range(BIAS, n):
         so3.put_vector(P[i], 0, (0.0, 0.0, 0.0))
     for j in range(n):
-        minus = _to_error(family, so3.multiply(back, so3.quaternion_at(turns[2 * j], 0)))
-        plus = _to_error(family, so3.multiply(back, so3.quaternion_at(turns[2 * j + 1], 0)))
+        minus = so3.add(so3.vector_at(errors[2 * j], 0), error)
+        plus = so3.add(so3.vector_at(errors[2 * j + 1], 0), error)
         attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, minus), minus))
         attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, plus), plus))
         slope = so3.scale(weight * reach, so3.subtract(plus, minus))
