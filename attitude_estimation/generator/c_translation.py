@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, product
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.generator import c_values as c
@@ -33,6 +33,7 @@ _OPERATORS: dict[type, tuple[str, int]] = {
     },
 }
 _BUILTINS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
+_ZEROS_A_LINE = 6
 _FLOAT_RANGE = (1.2e-38, 3.4e38)
 
 
@@ -69,6 +70,24 @@ class Translator:
         return f"{float(number)!r}{self.suffix}"
 
 
+def _gaps(function: ast.FunctionDef, name: str, shape: Shape) -> list[Index] | None:
+    """The few entries that stay zero in an array that is filled entry by entry, if it is one.
+
+    Named singly, those that nothing reads cost nothing, which is not so for clearing the whole.
+    """
+    targets = {ast.unparse(s.targets[0]) for s in function.body if isinstance(s, ast.Assign)}
+    entries = list(product(*([str(i) for i in range(size)] for size in shape)))
+    gaps: list[Index] = [e for e in entries if f"{name}[{', '.join(e)}]" not in targets]
+    return gaps if len(gaps) < min(len(entries), 8 * _ZEROS_A_LINE) else None
+
+
+def _is_spent(function: ast.FunctionDef, name: str, value: ast.expr) -> bool:
+    """Whether a variable is read no more from this value on, unless the value is its copy."""
+    last = value.lineno if ast.unparse(value) == f"{name}.copy()" else value.lineno - 1
+    uses = (node for node in ast.walk(function) if isinstance(node, ast.Name) and node.id == name)
+    return all(use.lineno <= last for use in uses)
+
+
 class _Body:
     def __init__(self, translator: Translator, source: str, shapes: Sequence[Shape]) -> None:
         self._translator, self._real = translator, translator.real
@@ -79,6 +98,7 @@ class _Body:
         self._arguments = dict(zip((a.arg for a in tree.args.args), shapes, strict=True))
         self._scopes = [{name: c.stored(name, shape) for name, shape in self._arguments.items()}]
         self._lines: list[str] = []
+        self._aliases: set[str] = set()  # results that are worked out in their argument's place
         self._serial, self._depth = count(1), 0
         last = tree.body[-1]
         assert isinstance(last, ast.Return)
@@ -90,7 +110,7 @@ class _Body:
     def function(self, name: str) -> CFunction:
         self._statements(self._tree.body[1:])
         for kept in self._returned:
-            if kept not in self._outputs and kept not in self._arguments:
+            if kept not in {*self._outputs, *self._arguments, *self._aliases}:
                 self._store(self._lookup(kept.removesuffix("_new")), "=", self._lookup(kept))
         declared = [
             self._parameter(n, shape, writable=n in self._in_place)
@@ -203,11 +223,25 @@ class _Body:
             self._emit(f"static const int {name}[{len(indices)}] = {{{listed}}};")
             self._scopes[-1][name] = c.stored(name, (len(indices),), integer=True)
             return
+        old = name.removesuffix("_new")
+        if not self._find(name) and old in self._in_place and _is_spent(self._tree, old, node):
+            self._emit(f"{self._real} *{name} = {old}; /* in place */")
+            self._scopes[0][name] = c.stored(name, self._arguments[old])
+            self._aliases.add(name)
+            if ast.unparse(node) == f"{old}.copy()":
+                return
         value = self._value(node, into=name)
         if value is self._find(name):
             return
         is_new = not self._find(name) and name not in self._outputs
-        if is_new and isinstance(node, ast.Call) and ast.unparse(node.func) == "np.zeros":
+        is_zeros = isinstance(node, ast.Call) and ast.unparse(node.func) == "np.zeros"
+        gaps = _gaps(self._tree, name, value.shape) if is_zeros else None
+        if gaps is not None:
+            target = self._variable(name, value.shape)
+            for start in range(0, len(gaps), _ZEROS_A_LINE):
+                chain = [target.at(index) for index in gaps[start : start + _ZEROS_A_LINE]]
+                self._emit(f"{' = '.join(chain)} = {self._translator.literal(0)};")
+        elif is_new and is_zeros:
             self._variable(name, value.shape, start=" = {0}")
         elif value.shape or not is_new:
             self._store(self._variable(name, value.shape), "=", value)
@@ -254,9 +288,10 @@ class _Body:
                 return Value(inner.shape, lambda i: sign + inner.operand(i, c.ATOM), c.UNARY)
             case ast.BinOp(left, ast.MatMult(), right):
                 return self._product(self._value(left), self._value(right), into)
-            case ast.BinOp(ast.Name() | ast.Subscript() as base, ast.Pow(), ast.Constant(2)):
-                factor = self._value(base).at([])
-                return c.scalar(f"({factor} * {factor})")
+            case ast.BinOp(ast.Name() | ast.Subscript(), ast.Pow(), ast.Constant(int(power))) if (
+                power <= 4
+            ):
+                return c.scalar(f"({' * '.join([self._value(node.left).at([])] * power)})")
             case ast.BinOp(left, ast.Pow(), right):
                 return self._libm("pow", [left, right])
             case ast.BinOp(left, ast.Mod(), right):

@@ -34,12 +34,12 @@ def excerpt(source: str, functions: Iterable[str]) -> str:
     for _ in statements:
         wanted = wanted.union(*(_free(s) for s in statements if _bound(s) & wanted))
     kept = [statement for statement in statements if _bound(statement) & wanted]
-    imports = [s for s in kept if isinstance(s, ast.Import | ast.ImportFrom)]
-    own = set().union(*(_bound(s) for s in kept if s not in imports))
+    own = set().union(*(_bound(s) for s in kept if not isinstance(s, ast.Import)))
 
     pieces = []
     for statement in kept:
-        if statement in imports and "attitude_estimation" in ast.unparse(statement):
+        is_import = isinstance(statement, ast.Import | ast.ImportFrom)
+        if is_import and "attitude_estimation" in ast.unparse(statement):
             raise InputError(
                 f"line {statement.lineno}: plain functions cannot use attitude_estimation, "
                 "since the filter must run without it."
@@ -48,6 +48,9 @@ def excerpt(source: str, functions: Iterable[str]) -> str:
         for node in ast.walk(statement):
             if isinstance(node, ast.Name) and node.id in renamed:
                 node.id = PREFIX + node.id
+        if isinstance(statement, ast.ImportFrom):
+            for alias in statement.names:
+                alias.asname = PREFIX + (alias.asname or alias.name)
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
             statement.name = PREFIX + statement.name
         if isinstance(statement, ast.FunctionDef) and not statement.decorator_list:

@@ -115,6 +115,16 @@ def test_jacobians_that_plain_functions_lack_become_arguments(tmp_path):
     assert built.check.main(["--runs", "10", "--steps", "30"]) == 0
 
 
+def test_a_plain_models_own_names_do_not_replace_the_filters(tmp_path):
+    changes = PLAIN | {"propagate": "predict", "initial_covariance": "[[1, 0.9], [0.9, 1]]"}
+    path = model_file(tmp_path, changes)
+    own = "from numpy.linalg import cholesky\ndef predict(x): return cholesky(np.eye(2)) @ x\n"
+    path.write_text(own + path.read_text())
+    built = Built(path, tmp_path, kind="ukf")
+    P = built.call("predict", built.call("initialize", {}))["P"]
+    assert np.allclose(P, [[1.1, 0.9], [0.9, 1.1]])
+
+
 @pytest.mark.parametrize("language", ["python", pytest.param("c", marks=needs_c)])
 def test_names_and_comments_stay_text(tmp_path, language):
     awkward = "Neigungswinkel \u03b8 \"\"\" */ stray /* ''' ??/\nstray = 1 {{ 7 }} @FILTER@ \\"

@@ -79,17 +79,16 @@ def written_out(
             if known != 0 and other
         ]
 
-    lines = [f"{half} = np.zeros(({rows}, {columns}))", f"{result} = np.zeros(({rows}, {rows}))"]
+    lines = [f"{half} = np.zeros(({rows}, {columns}))"]
     halves: list[list[str | None]] = [[None] * columns for _ in outer]
     for i in range(rows):
         for j in range(columns):
             column = [None if inner[k][j] == 0 else f"{middle}[{k}, {j}]" for k in range(columns)]
             terms = products(i, column)
-            if len(terms) == 1 and "*" not in terms[0]:
-                halves[i][j] = terms[0]
-            elif terms:
+            if terms:
                 halves[i][j] = f"{half}[{i}, {j}]"
                 lines.append(f"{half}[{i}, {j}] = {' + '.join(terms)}")
+    lines.append(f"{result} = np.zeros(({rows}, {rows}))")
     for i in range(rows):
         for j in range(i, rows):
             terms = products(j, halves[i]) + ([f"{plus}[{i}, {j}]"] if plus else [])
