@@ -1,12 +1,12 @@
 """The generated C filters of `gyro_star_tracker`, beside filterpy's linear Kalman filter."""
 
 import ctypes
+import os
 import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +37,12 @@ void fly(int steps, double dt, const double *gyro, const double *star, double *x
 def _generate(kind: str, folder: Path) -> float:
     command = [sys.executable, "-m", "attitude_estimation", "generate", MODEL, "--kind", kind]
     command += ["--language=c", "--diagonal-r", "--out", str(folder)]
-    start = time.perf_counter()
+    before = os.times()
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
+    after = os.times()
+    return (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
 
 
 def _flight(folder: Path) -> tuple[dict[str, Any], Floats, Floats, Floats]:
@@ -92,7 +95,7 @@ def run() -> list[Table]:
         error = 3600 * np.degrees(np.linalg.norm(truth["take_error"](last, x[kind])[:3]))
         rows.append((kind, *(number(n, 3) for n in (1e6 * cost[kind], error, generating[kind]))))
     rows.append(("filterpy KalmanFilter", number(1e6 * cost["filterpy"], 3), "-", "-"))
-    columns = "Filter", "Step (us)", "Last error (arcsec)", "Generating (s)"
+    columns = "Filter", "Step (us)", "Last error (arcsec)", "Generating (CPU s)"
     note = (
         f"`generate {MODEL} --language c --diagonal-r`, built with `cc {' '.join(FLAGS)}`. A step "
         "is a prediction and an update, with 6 errors and 3 measurements. filterpy's matrices are "
