@@ -172,10 +172,11 @@ def _table(heading: str, groups: dict[str, Any], runs: dict[str, Floats]) -> Tab
                 int(own.sum()),
                 *(int(runs[kind][own].sum()) for kind in _BROKEN),
                 percent(recovered[own].mean()),
-                round(time_of_share(runs["recovery"][own], 0.99), 1),
+                f"{slow:.1f}" if math.isfinite(slow) else None,
             ]
             for name, own in groups.items()
             if own.any()
+            for slow in [time_of_share(runs["recovery"][own], 0.99)]
         ],
         "Recovered: within 60 s of the last fault, tracking and inside 3 sigma for 5 s on end, "
         "with sigma under ten times the tracker's; and a sound NEES from then to the end."
@@ -196,7 +197,7 @@ def _findings(broken: dict[str, int], recovered: Any, tracker_rows: list[Any]) -
         ),
         Finding(
             "good" if recovered.mean() >= 0.99 else "problem",
-            f"{recovered.sum():,} of {len(recovered):,} runs are back inside 3 sigma within "
+            f"{recovered.sum():,} of {len(recovered):,} runs have recovered within "
             f"{ordeal.DEADLINE:g} s of their last fault.",
         ),
         Finding(
