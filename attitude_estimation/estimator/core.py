@@ -40,6 +40,8 @@ _RELAPSE = 100  # measurement periods: being lost again this soon casts doubt on
 _BEYOND_PRIOR = 5.0  # sigmas: a fitted bias this far out shows that the prior was wrong
 _LARGEST_BIAS = 0.2  # rad/s
 _LARGEST_RATE = 1.0  # rad/s
+_DENSE_FOR = 400 * 10**9  # ns: without a gyro, nodes thin out no further than in such a window
+_NODES_BETWEEN_FITS = 25
 _SURPRISE = 2.0  # added to the suspicion of the dynamics when they fail to explain the data
 
 
@@ -211,6 +213,8 @@ class Core:
         track.restarts += 1
         belief = self._salvage()
         if not self.setup.design.uses_gyro:
+            if track.last_fix < track.tracking_since:  # a false start looks like a false model
+                track.loads.suspicion = min(track.loads.suspicion, _SURPRISE)
             loads.suspect(track.loads, _SURPRISE if reason == LOST else 0.0)
             belief.replace_block(RATE, (self._rate_variance() + track.drift**2) * np.eye(3))
         elif reason == LOST:
@@ -313,12 +317,14 @@ class Core:
         verdict = rate_fit.fit_attitude_and_rate(
             nodes, guess, family.models, self._rate_variance(), track.step.doubt, settings
         )
+        track.window.opened = max(track.window.opened, track.now - _DENSE_FOR)
+        track.window.fit_at = min(track.window.fit_at, track.window.stop + _NODES_BETWEEN_FITS)
         if verdict is None:
             return
         if verdict.misfit:  # the rate is beyond its prior, or the model lacks a torque
             track.window.start += len(nodes) // 2
             track.rate_doubt *= 4
-            loads.suspect(track.loads, _SURPRISE)
+        loads.suspect(track.loads, _SURPRISE if verdict.misfit else -_SURPRISE / 8)
         guess.q, guess.rate, track.window.doubt = verdict.q, verdict.drift, verdict.doubt
         family.store(guess, verdict.covariance)
         if verdict.settled:

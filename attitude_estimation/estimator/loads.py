@@ -25,6 +25,7 @@ _LARGEST = 1e12
 _GAIN = 0.1
 _LEAK = 0.3  # against a product whose deviation is sqrt(3) if the model is right
 _LONGEST_INNOVATION = 4.0
+_SMALL_NIS, _MOST_RELIEF = 0.5, 3.0  # innovations far smaller than expected clear the model
 _TOLERATED = 2.0  # of suspicion, which chance exceeds some 2% of the time
 _MOST_DOUBT = math.log(1e10)
 
@@ -93,7 +94,8 @@ def watch_model(loads: Record, member: Record, kind: int) -> None:
         whitened = shrink * member.innovation[axis] * math.sqrt(member.precision[axis])
         likeness += whitened * loads.innovations[kind, axis]
         loads.innovations[kind, axis] = whitened
-    suspect(loads, _GAIN * (likeness - _LEAK))
+    too_good = min(max(0.5 * math.log(_SMALL_NIS / member.nis), 0.0), _MOST_RELIEF)
+    suspect(loads, _GAIN * (likeness - _LEAK) - too_good)
 
 
 @kernel

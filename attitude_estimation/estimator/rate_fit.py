@@ -2,7 +2,7 @@
 
 As in `bias_fit`, a Gauss-Newton step is a linear Kalman filter along the last iterate's motion.
 A wrong rate spoils a long window beyond repair, so each start is first fitted to the last few
-nodes, then to three times as many, and so on, while its turn about the vector is held.
+nodes, then to twice as many, and so on, while its turn about the vector is held.
 """
 
 import math
@@ -13,7 +13,7 @@ from attitude_estimation.environment.rigid_body import Load, coast
 from attitude_estimation.estimator import acquisition
 from attitude_estimation.estimator.acquisition import Verdict
 from attitude_estimation.estimator.bias_fit import fuse_node
-from attitude_estimation.estimator.window import MAX_NODES
+from attitude_estimation.estimator.window import NODE
 from attitude_estimation.filters import euler_model
 from attitude_estimation.filters.euler_model import STATES
 from attitude_estimation.filters.state import MEMBER, WORK
@@ -22,12 +22,14 @@ from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion, Vector
 from attitude_estimation.settings import Settings
 
-PRIOR = record(rate=3, rate_variance=float, doubt=float, repeats=float)
+PRIOR = record(rate=3, rate_variance=float, doubt=float, repeats=float, slack=float, slackened=NODE)
 
 _FIRST_STAGE = 3  # nodes
-_STAGE_ITERATIONS, _ITERATIONS = 3, 10
+_STAGE_ITERATIONS, _ITERATIONS = 5, 12
 _HELD = 0.02**2  # rad^2: the prior on the attitude that holds it during a stage
+_SLACK = 0.02  # rad of extra noise for each rad of the last step, lest all look like outliers
 _MAX_WANDER = 0.2**2  # rad^2 of torque noise that one window may hold
+_PATIENCE = 300.0  # s, after which a filter does better with every sample than a fit with its nodes
 _FEWEST_NODES = 8  # that a window keeps, whatever the noise
 
 
@@ -43,18 +45,20 @@ def fit_attitude_and_rate(
     ages = (nodes[-1].time - nodes["time"]) * 1e-9
     wander = doubt * np.trace(models[0].rate_noise) * ages**3 / 3
     usable = max(int(np.count_nonzero(wander < _MAX_WANDER)), min(len(nodes), _FEWEST_NODES))
-    is_full = usable < len(nodes) or usable == MAX_NODES
+    is_full = usable < len(nodes) or ages[0] > _PATIENCE
     nodes = nodes[-usable:]
 
     repeats = (usable - 1) * min(1.0, settings.magnetometer.error_time / max(ages[-usable], 1e-9))
-    prior = np.array([(settings.initial.rate, rate_variance, doubt, repeats)], PRIOR)
-    starts = acquisition.first_guesses(nodes[-1], running.q, np.array(settings.initial.rate))
-    guesses = starts[[0, *range(len(starts))]]
-    guesses[0].drift = running.rate
+    prior = np.zeros(1, PRIOR)
+    prior[0].rate, prior[0].rate_variance = settings.initial.rate, rate_variance
+    prior[0].doubt, prior[0].repeats = doubt, repeats
+    starts = acquisition.first_guesses(nodes[-1], running.q, running.rate)
+    guesses = starts[[0, *range(len(starts)), *range(len(starts))]]
+    guesses["drift"][-len(starts) :] = settings.initial.rate
     linear = np.zeros(1, MEMBER)
     linear["states"] = STATES
     _refine(models, nodes, prior, guesses, linear, np.empty(1, WORK))
-    return acquisition.judge(guesses, nodes, is_full)
+    return acquisition.judge(guesses, nodes, bool(is_full))
 
 
 @kernel
@@ -118,7 +122,12 @@ def _sweep(
                     work.correction[i] += transition[j, i] * errors[j]
             for i in range(STATES):
                 errors[i] = work.correction[i]
-        fuse_node(node, q, prior.repeats, guess, linear, work)
+        slackened, reference = prior.slackened, so3.vector_at(node.reference, 0)
+        so3.put_vector(slackened.reference, 0, reference)
+        so3.put_vector(slackened.measured, 0, so3.vector_at(node.measured, 0))
+        slackened.variance = node.variance + prior.slack**2 * so3.dot(reference, reference)
+        slackened.systematic = node.systematic
+        fuse_node(slackened, q, prior.repeats, guess, linear, work)
     return q, rate
 
 
@@ -135,6 +144,7 @@ def _refine(
     model, linear, work, last = models[0], spare[0], works[0], len(nodes) - 1
     for h in range(len(guesses)):
         guess, count, iteration = guesses[h], _FIRST_STAGE if h else len(nodes), 0
+        prior, size = priors[0], 1.0
         while True:
             is_whole = count >= len(nodes)
             stage = nodes[max(len(nodes) - count, 0) :]
@@ -144,7 +154,9 @@ def _refine(
                 guess.cost, guess.converged = math.inf, False
                 break
             variance = math.pi**2 if is_whole else _HELD
-            q, rate = _sweep(model, stage, priors[0], variance, guess, linear, work)
+            is_last = is_whole and (size < 0.1 or iteration == _ITERATIONS - 1)
+            prior.slack = 0.0 if is_last else _SLACK * min(size, 1.0)
+            q, rate = _sweep(model, stage, prior, variance, guess, linear, work)
             turn, spin = so3.vector_at(work.weights, 0), so3.vector_at(work.weights, 3)
             size = max(so3.norm(turn), span * so3.norm(spin))
             share = 1.0 / max(size, 1.0)  # the linear model holds for about a radian
@@ -153,12 +165,13 @@ def _refine(
             so3.put_vector(guess.drift, 0, so3.add(rate, so3.scale(share, spin)))
 
             sigma = math.sqrt(so3.trace(so3.block_at(linear.P, 0, 0)))
-            guess.converged = size < (min(0.2 * sigma, 0.01) if is_whole else 0.1)
+            guess.converged = is_last and size < min(0.2 * sigma, 0.01)
             iteration += 1
             if is_whole and (guess.converged or iteration == _ITERATIONS):
                 break
-            if not is_whole and (guess.converged or iteration == _STAGE_ITERATIONS):
-                count, iteration = 3 * count, 0
+            if not is_whole and (size < 0.1 or iteration == _STAGE_ITERATIONS):
+                count, iteration = 2 * count, 0
+                size = 1.0
         for i in range(STATES):
             for j in range(STATES):
                 guess.P[i, j] = linear.P[i, j]

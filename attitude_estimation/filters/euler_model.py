@@ -26,6 +26,7 @@ _RATE_WALK = 1e-6  # rad/s^1.5, unless a torque noise is stated
 _LOW_ORBIT_RATE = 1.1e-3  # rad/s
 _GRADIENT_TIME = 300.0  # s for which a gravity gradient keeps its sense
 _LONGEST_TURN = 0.1  # rad in one step of the transition matrix
+_FASTEST = 10.0  # rad/s: a filter that says more has diverged, and would be slow to follow
 _MOST_TURN = 2000.0  # rad in one prediction: beyond it the attitude is lost anyway
 
 
@@ -61,7 +62,8 @@ def load_of(step: Record) -> Load:
 
 @kernel
 def is_beyond_reach(model: Record, load: Load, rate: Vector, dt: float) -> bool:
-    return not rigid_body.quickest_rate(model.body, load, rate, dt) * abs(dt) < _MOST_TURN
+    turn = rigid_body.quickest_rate(model.body, load, rate, dt) * abs(dt)
+    return not (turn < _MOST_TURN and so3.norm(rate) < _FASTEST)
 
 
 @routine

@@ -103,11 +103,11 @@ def _keep(member: Record, state: Floats) -> None:
 @PREDICT.of(GyrolessNorm)
 def _predict(family: GyrolessNorm, member: Record, step: Record, work: Record) -> None:
     model, load, P, points = family.models[0], euler_model.load_of(step), member.P, work.points
-    if euler_model.is_beyond_reach(model, load, so3.vector_at(member.rate, 0), step.dt):
-        P[0, 0] = math.inf
-        return
     _draw(member, work)
     for point in points[:_POINTS]:
+        if euler_model.is_beyond_reach(model, load, so3.vector_at(point, 4), step.dt):
+            P[0, 0] = math.inf
+            return
         q = so3.quaternion_at(point, 0)
         length = math.sqrt(so3.quaternion_dot(q, q))
         q, rate = coast(model.body, load, step.dt, so3.normalize(q), so3.vector_at(point, 4))

@@ -20,7 +20,7 @@ class Gyroless:
     )
     adaptive: bool = setting(True, "Raise that noise while the innovations show a wrong model.")
     norm_sigma: float = setting(
-        1e-3, "Noise of the dummy measurement of the squared norm.", minimum=1e-6, maximum=1
+        0.1, "Noise of the dummy measurement of the squared norm.", minimum=1e-6, maximum=1
     )
     fall_back: bool = setting(
         True, "Take over from a dead gyro, if spacecraft.inertia is set and the frame is eci."
