@@ -14,6 +14,7 @@ from attitude_estimation.evaluation.tuning import Tuning, tune
 
 _TIE = 1.05  # figures nearer than this do not rank two filters
 _LOST = math.radians(20)
+_LEAST_DOF = 9.0  # with fewer, a covariance ten times too large passes the NEES test
 _MANY = 0.05  # share of a sensor's samples
 
 _COUNTS = {
@@ -148,7 +149,7 @@ def _nees_is_off(score: Score) -> bool:
 def _misjudged(name: str, ratio: float, evidence: str, advice: str) -> Finding:
     """`ratio` is the actual over the stated variance."""
     way = "small" if ratio > 1 else "large"
-    factor = number(max(ratio, 1 / max(ratio, 1e-300)), 2)
+    factor = number(max(ratio, 1 / ratio), 2) if 1e-6 < ratio < 1e6 else "over a million"
     text = f"The covariance of {_title(name)} is {factor} times too {way}: {evidence}."
     return Finding("problem" if ratio > 3 else "warning", text, advice)
 
@@ -180,6 +181,10 @@ def _believability(name: str, comparison: Comparison, advice: str) -> Iterator[F
             complaints.append(Finding("warning", text, "" if complaints else advice))
     yield from complaints
     if complaints:
+        return
+    if score.error and score.error.is_consistent and score.error.nees_dof < _LEAST_DOF:
+        text = f"There are too few independent errors to judge the covariance of {_title(name)}."
+        yield Finding("note", text)
         return
     if score.error and score.error.is_consistent:
         low, high = (number(limit, 2) for limit in score.error.nees_range)
