@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Simulate SCENARIO, a file or a shipped name, and write its truth and sensor samples."""
     from attitude_estimation.recordings import write_bag, write_table
-    from attitude_estimation.simulation import simulate
+    from attitude_estimation.simulation import fitted_sensors, simulate
 
     settings = options.settings_from(scenario, assignments)
     if seed is not None:
@@ -45,6 +45,11 @@ def command(
     write_text(out / "settings.yaml", dump_settings(settings))
     summary = write_summary(out, "simulate", settings, {"samples": {g: len(log[g]) for g in log}})
     console.table(_contents(log, f"{scenario}, seed {settings.simulation.seed}"))
+    if not set(fitted_sensors(settings)) - {"gyro"}:
+        console.notice(
+            "No sensor of attitude is fitted. Set simulation.star_tracker.enabled, "
+            "simulation.magnetometer.enabled or the like."
+        )
     console.wrote(out / "settings.yaml", summary, data)
 
 
