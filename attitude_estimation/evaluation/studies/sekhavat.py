@@ -20,7 +20,7 @@ _PAPERS_FORM = "the paper's guess and its norm measurement"
 STARTS: dict[str, dict[str, Any]] = {
     _PAPERS_FORM: {**_GUESS, "gyroless.form": "norm"},
     "the paper's guess": _GUESS,
-    "no guess": {},
+    "no guess": {"initial.rate": (0.0, 0.0, 0.0), "initial.rate_sigma": 0.05},
 }
 _BANG_BANG = ([33, -33, 0], [-33, -33, 33], [-33, 33, -33], [33, 33, 0], [0, 0, 0])
 
