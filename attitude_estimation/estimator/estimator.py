@@ -38,6 +38,7 @@ class Estimator:
     """
 
     _tapes = False
+    _latest: Estimate | None
 
     def __init__(self, settings: Settings | None = None, *, details: bool = False) -> None:
         self._settings = settings or Settings()
@@ -133,7 +134,7 @@ class Estimator:
         self._core = Core(self._settings, self._details, self._tapes)
         self._ledger = Ledger(self._core, self._details, self._tapes)
         self._position = FIRST
-        self._latest: Estimate | None = None
+        self._latest = None
         self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
         self._make_room(FIRST)
 

@@ -16,7 +16,15 @@ from attitude_estimation.estimator.estimator import TapingEstimator
 from attitude_estimation.estimator.results import Estimates, Status
 from attitude_estimation.estimator.screening import weigh_systematic_error
 from attitude_estimation.filters import catalog, ekf, gyro_model, rts
-from attitude_estimation.filters.state import BIAS, SCALE, WORK, copy_estimate, correct, predict
+from attitude_estimation.filters.state import (
+    BIAS,
+    SCALE,
+    WORK,
+    Family,
+    copy_estimate,
+    correct,
+    predict,
+)
 from attitude_estimation.jit import Record, Records, compiled, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stream
@@ -138,7 +146,7 @@ def _recall(member: Record, state: Floats, covariance: Floats) -> None:
 
 @compiled
 def _forward_and_back(
-    family: ekf.Ekf,
+    family: Family,
     tape: Records,
     known_at: int,
     members: Records,

@@ -69,7 +69,10 @@ def test_a_local_dask_cluster_gives_the_same_files(tmp_path):
 
 
 def saved_runs(path, copy):
-    with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(shutil.copy(path, copy))) as file:
+    with (
+        suppress(OSError, sqlite3.Error),
+        closing(sqlite3.connect(shutil.copy(path, copy))) as file,
+    ):
         return file.execute("SELECT max(runs) FROM totals").fetchone()[0]
     return None
 
