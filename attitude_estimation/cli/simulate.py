@@ -24,6 +24,7 @@ from attitude_estimation.settings import dump_settings, override
 )
 @options.out
 @options.assignments
+@click.option("--no-report", is_flag=True, hidden=True, expose_value=False)  # there is none anyway
 def command(
     scenario: str, seed: int | None, form: str, out: Path, assignments: tuple[str, ...]
 ) -> None:

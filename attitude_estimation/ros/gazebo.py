@@ -6,7 +6,6 @@ import numpy as np
 
 from attitude_estimation import environment, rotations, simulation
 from attitude_estimation.environment.earth import STANDARD_GRAVITY
-from attitude_estimation.errors import InputError
 from attitude_estimation.ros.gazebo_link import GazeboLink
 from attitude_estimation.ros.gazebo_world import Pace, inertia_of
 from attitude_estimation.ros.simulator import SimulatorNode
@@ -21,7 +20,6 @@ class GazeboNode(SimulatorNode):
 
     def begin(self) -> tuple[Floats, Floats]:
         settings = self.settings
-        self._failure: InputError | None = None
         self._plan = plan = simulation.Spacecraft(settings)  # never advanced
         self._inertia, self._wheel_momentum = inertia_of(settings), plan.momentum
         self._random = random_numbers(settings, "torque noise")
@@ -50,14 +48,6 @@ class GazeboNode(SimulatorNode):
 
     def close(self) -> None:
         self._link.close()
-        if self._failure:
-            raise self._failure
-
-    def _resume(self) -> None:
-        try:
-            super()._resume()
-        except InputError as error:  # kept for `close`: the executor would print a traceback
-            self._failure, self.done = error, True
 
     def _obey(self, torque_body: Floats, dipole_body: Floats) -> None:
         settings, dt = self.settings, self.settings.simulation.step

@@ -105,6 +105,9 @@ class Host:
             end = time.monotonic() + poll
             while time.monotonic() < end:
                 self.executor.spin_once(timeout_sec=poll)
+            for node in self.nodes.values():
+                if node.failure:
+                    raise node.failure
 
 
 def _executor(context: Any) -> Any:

@@ -46,6 +46,8 @@ class AttitudeNode(Node):
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **node_options)
         self.stopping = stopping  # whether the process has been asked to end
         self.done = False  # set it to end the process
+        # The host raises this. Raised in a callback, the executor would print a traceback.
+        self.failure: InputError | None = None
         self.phase = flow.MEET
         self._inputs: list[RawInput] = []
         self._outputs: list[Output] = []

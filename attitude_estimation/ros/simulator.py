@@ -2,6 +2,7 @@
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -20,7 +21,7 @@ _DISCOVERY = 10.0  # s in which a new simulation gives way to one that it finds 
 _CATCH_UP = 0.25  # s: a longer delay is not made up for by hurrying
 
 
-class SimulatorNode(AttitudeNode):
+class SimulatorNode(AttitudeNode, ABC):
     """A subclass gives the physics, in `begin` and `advance`. Both may block."""
 
     FIXED: ClassVar[tuple[str, ...]] = (
@@ -29,13 +30,13 @@ class SimulatorNode(AttitudeNode):
     )
     LIVE = ("ros.speed",)
 
+    @abstractmethod
     def begin(self) -> tuple[Floats, Floats]:
         """The first attitude and body rate."""
-        raise NotImplementedError
 
+    @abstractmethod
     def advance(self, torque_body: Floats, dipole_body: Floats) -> tuple[Floats, Floats]:
         """The attitude and body rate one `simulation.step` after `self.time`."""
-        raise NotImplementedError
 
     def setup(self) -> None:
         settings = self.settings
@@ -99,11 +100,15 @@ class SimulatorNode(AttitudeNode):
 
     def _resume(self) -> None:
         if time.monotonic() < self._new_until and self.count_publishers(self._truth.name) > 1:
-            raise InputError(
+            self.failure = InputError(
                 f"Another simulation publishes {self._truth.name}. Stop it, or use another"
                 " ROS_DOMAIN_ID or namespace."
             )
-        next(self._script, None)
+        try:
+            if not self.failure:
+                next(self._script, None)
+        except InputError as error:
+            self.failure = error
 
     def _play(self) -> Iterator[None]:
         """The whole run. It yields to the executor wherever it has to wait."""
