@@ -130,7 +130,8 @@ class Plotter:
     def bias(self) -> None:
         factor, unit = bias_unit(self._comparison)
         truth = self._comparison.true_bias
-        with self._report.figure("Gyro bias. Bands are 3 sigma.", 3, x_label=self._label) as panels:
+        caption = "Gyro bias, with 3-sigma bands for the filters that were replayed."
+        with self._report.figure(caption, 3, x_label=self._label) as panels:
             for axis, axes in enumerate(panels):
                 shown = []
                 for name, scorer in self._scorers.items():
