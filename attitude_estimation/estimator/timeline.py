@@ -183,6 +183,12 @@ def _width(kind: int) -> int:
     return 4 if STAR <= kind <= STAR3 else 3
 
 
+def _lengthened(array: Any, size: int) -> Any:
+    longer = np.empty((size, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
 class Block:
     """Some streams, and how far they have been read."""
 
@@ -241,9 +247,9 @@ class Timeline:
         """Make room for this many in all."""
         if len(self.times) < events + FIRST:
             size = 2 * (events + FIRST)
-            self.times, self.kinds = np.resize(self.times, size), np.resize(self.kinds, size)
-            kept, self.samples = self.samples, np.empty((size, WIDTH))
-            self.samples[: len(kept)] = kept
+            self.times, self.kinds, self.samples = (
+                _lengthened(array, size) for array in (self.times, self.kinds, self.samples)
+            )
 
     def add(self, kind: int, time: int, values: Any, covariance: Any = None) -> int:
         """Admit one sample. Returns the count of events, or -1 if the clock has jumped back."""
