@@ -82,7 +82,8 @@ def test_a_killed_campaign_goes_on_to_the_same_files(tmp_path, capsys, how):
     expected = results(tmp_path / "whole", runs=200)
     out = tmp_path / "killed"
     program = (
-        "import sys; from attitude_estimation.cli import main;"
+        "import signal, sys; from attitude_estimation.cli import main;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"  # a background job ignores it
         "from attitude_estimation.evaluation.montecarlo import campaign;"
         "campaign._SAVE_PERIOD = 0.02; sys.exit(main())"
     )
