@@ -12,7 +12,7 @@ from benchmarks.peers import with_filterpy
 from benchmarks.timing import TARGET_COLUMNS, at_least
 
 SCENARIO = "trmm_magnetometer_only"
-RUNS = 2000
+RUNS = 4000
 
 
 def _wall_seconds(runs: int, cores: int) -> float:
@@ -29,8 +29,8 @@ def run() -> list[Table]:
     steps = RUNS * round(simulation.duration / simulation.step)
     job = jobs.magnetometer()
     start_up = min(_wall_seconds(2, 1) for _ in range(2))  # the first may have to compile
-    peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(5))
     one, two = _wall_seconds(RUNS, 1), _wall_seconds(RUNS, 2)
+    peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(40))
     rows = [
         at_least("Steps a second on one core / filterpy's", peer * steps / one, 120),
         at_least("Two cores / one", one / two, 1.8),

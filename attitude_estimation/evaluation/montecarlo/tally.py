@@ -45,6 +45,9 @@ def add_sums(total: dict[str, Floats], sums: Mapping[str, ArrayLike]) -> None:
 
 def run_batch(trial: Trial, arguments: tuple[Any, ...], seeds: range) -> Tally:
     """The task of one worker."""
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each run
+    # asks the system for fresh pages, which takes a seventh of its time.
+    np.empty(30 << 20, np.uint8)
     rows, sums = [], dict[str, Floats]()
     for seed in seeds:
         try:
