@@ -13,7 +13,19 @@ Floats = NDArray[np.float64]
 Stamps = NDArray[np.int64]
 
 NANOSECONDS = 1_000_000_000
+NEVER = -(1 << 62)  # a time before all others, that can still be subtracted from them
 STAR_GROUPS = ("star", "star2", "star3")
+
+# Sensor's group -> its section of the settings, at the top and under `simulation`.
+SECTIONS = {
+    "gyro": "gyro",
+    "mag": "magnetometer",
+    "star": "star_tracker",
+    "star2": "star_tracker2",
+    "star3": "star_tracker3",
+    "sun": "sun_sensor",
+    "accel": "accelerometer",
+}
 
 # Group -> numbers in a sample. Everything is SI.
 GROUP_WIDTHS = {

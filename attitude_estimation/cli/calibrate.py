@@ -13,9 +13,7 @@ _ATTITUDE_GROUPS = {"star": ("star",), "truth": ("true",), "none": ()}
 
 
 @click.command("calibrate")
-@click.argument(
-    "inputs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="INPUT..."
-)
+@options.inputs
 @click.option(
     "--method",
     "methods",

@@ -11,9 +11,7 @@ from attitude_estimation.files import write_text
 
 
 @click.command()
-@click.argument(
-    "inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path)
-)
+@options.inputs
 @options.config
 @options.assignments
 @options.out

@@ -7,6 +7,9 @@ import click
 
 from attitude_estimation.settings import Settings, load_settings, parse_assignment
 
+inputs = click.argument(
+    "inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path)
+)
 out = click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

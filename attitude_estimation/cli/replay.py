@@ -10,9 +10,7 @@ from attitude_estimation.settings.estimation import FILTERS
 
 
 @click.command()
-@click.argument(
-    "inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path)
-)
+@options.inputs
 @click.option(
     "--filter",
     "filters",

@@ -7,12 +7,13 @@ shows in neither. So the distance from the learnt field is taken as the error of
 import math
 
 from attitude_estimation.estimator import ground, hard_iron, rest
-from attitude_estimation.estimator.events import MAG, NEVER
+from attitude_estimation.estimator.events import MAG
 from attitude_estimation.estimator.ground_state import TICK
 from attitude_estimation.estimator.track import ALIGNED, MISLED, TRACKING
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
+from attitude_estimation.samples import NEVER
 
 _MEMORY = 60.0  # s of samples in the learnt field
 _SMOOTHING = 0.7  # s

@@ -93,11 +93,8 @@ class Core:
         )
         self._install(_setup(settings, settings.acquisition.enabled, False, *self._wants))
         start_track(self._tracks)
-        self._load(catalog.prior(settings))
         self.track.gate_armed = settings.acquisition.enabled
-        acquisition.open_window(self.track.window, self.members[0].bias)
-        if settings.acquisition.enabled:
-            self._restart(self._belief())
+        self._restart(catalog.prior(settings), forget=settings.acquisition.enabled)
 
     def snapshot(self) -> Snapshot:
         return self.setup, bytes(self._memory)
@@ -157,9 +154,6 @@ class Core:
             self._work,
         )
 
-    def _load(self, belief: Belief) -> None:
-        catalog.load(self.setup.design.family, self.members, belief)
-
     def _belief(self) -> Belief:
         setup, track = self.setup, self.track
         unknown = catalog.prior(setup.settings).covariance
@@ -186,7 +180,7 @@ class Core:
         setup = _setup(settings, acquiring, fallen_back, *self._wants)
         if setup is not self.setup or len(self.members) > 1:
             self._install(setup)
-        self._load(belief)
+        catalog.load(setup.design.family, self.members, belief)
 
     def _configure(self, settings: Settings) -> None:
         before, track = self.setup, self.track

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.estimator.core import Core, Snapshot, check
-from attitude_estimation.estimator.events import KINDS, NEVER, SUN, SUN_REF
+from attitude_estimation.estimator.events import KINDS, SUN, SUN_REF
 from attitude_estimation.estimator.ground import lasting_covariance
 from attitude_estimation.estimator.health import Health, examine
 from attitude_estimation.estimator.ledger import Ledger, Pages
@@ -18,7 +18,7 @@ from attitude_estimation.estimator.results import Estimate, Estimates, Status
 from attitude_estimation.estimator.timeline import FIRST, Block, Timeline
 from attitude_estimation.filters.catalog import falls_back
 from attitude_estimation.jit import Records
-from attitude_estimation.samples import NANOSECONDS, Floats, Stream
+from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stream
 from attitude_estimation.settings import Settings, override
 
 _CHUNK = 6000  # events at a time, so that they stay in the processor's cache

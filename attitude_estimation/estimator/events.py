@@ -12,5 +12,3 @@ KINDS = {group: kind for kind, group in enumerate(GROUPS)}
 
 # An event's numbers: up to four values, then a covariance as xx, xy, xz, yy, yz, zz.
 COVARIANCE, WIDTH = 4, 10
-
-NEVER = -(1 << 62)  # a time before all others, that can still be subtracted from them

@@ -9,15 +9,16 @@ import math
 
 import numpy as np
 
+from attitude_estimation.environment.earth import STANDARD_GRAVITY
 from attitude_estimation.estimator import rest
-from attitude_estimation.estimator.events import MAG, NEVER
-from attitude_estimation.estimator.ground_state import GRAVITY, TICK
+from attitude_estimation.estimator.events import MAG
+from attitude_estimation.estimator.ground_state import TICK
 from attitude_estimation.estimator.track import LOST, TRACKING
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import NEVER, Floats
 
 START = 1.0  # s in which the attitude is simply that of the averages
 
@@ -225,7 +226,7 @@ def observe_gravity(
         return False
 
     up = so3.unit(to_map(track, member, average))
-    white = share * so3.trace(so3.block_at(observation.noise, 0, 0)) / (3.0 * GRAVITY**2)
+    white = share * so3.trace(so3.block_at(observation.noise, 0, 0)) / (3.0 * STANDARD_GRAVITY**2)
     lag = min(vertical.age / 2.0, math.sqrt(2.0) * tuning.ground.averaging_time)
     lasting = tuning.ground.tilt_variance + vertical.unrest + ground.bias_variance * lag * lag
     is_lost = ground.tilt_variance > 1.0
@@ -241,8 +242,8 @@ def observe_gravity(
         lasting += surprise(miss, expected)
 
     repeats = max(min(2.0 * _TILT_ERROR_TIME, vertical.age) / dt, 1.0)
-    variance = GRAVITY**2 * (white + lasting * repeats)
-    seen = to_body(track, member, so3.scale(GRAVITY, so3.unit(average)), track.now)
+    variance = STANDARD_GRAVITY**2 * (white + lasting * repeats)
+    seen = to_body(track, member, so3.scale(STANDARD_GRAVITY, so3.unit(average)), track.now)
     so3.put_vector(observation.measured, 0, seen)
     so3.put_block(observation.noise, 0, 0, so3.diagonal(variance, variance, variance))
     observation.plausible = False  # whether the filter is lost is decided above

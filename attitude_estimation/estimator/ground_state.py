@@ -3,7 +3,6 @@
 from attitude_estimation.jit import Record, record
 from attitude_estimation.settings import Settings
 
-GRAVITY = 9.80665
 TICK = 0.1  # s: samples are averaged this long into one observation
 
 # The samples of one vector since its last tick.

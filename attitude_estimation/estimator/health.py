@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from attitude_estimation.estimator.core import Core
-from attitude_estimation.estimator.events import GROUPS, GYRO, MAG, NEVER
+from attitude_estimation.estimator.events import GROUPS, GYRO, MAG
 from attitude_estimation.estimator.rates import gyro_is_silent
 from attitude_estimation.estimator.results import MODEL_NAMES, Status
 from attitude_estimation.estimator.screening import repeats_too_long
@@ -12,6 +12,7 @@ from attitude_estimation.estimator.track import ACQUIRING, WAITING
 from attitude_estimation.filters.bank import identified_noise
 from attitude_estimation.filters.catalog import STATES, noise_factors
 from attitude_estimation.jit import Record
+from attitude_estimation.samples import NEVER
 
 _FIELD_UNITS = {1e4: "gauss", 1e6: "microtesla", 1e7: "milligauss", 1e9: "nanotesla"}
 

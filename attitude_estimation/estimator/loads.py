@@ -2,10 +2,10 @@
 
 import math
 
-from attitude_estimation.estimator.events import MAG, NEVER, POS, TORQUE
+from attitude_estimation.estimator.events import MAG, POS, TORQUE
 from attitude_estimation.jit import Record, kernel, record, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import NEVER, Floats
 
 LOADS = record(
     position=3,  # m

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from attitude_estimation.estimator import output
-from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, NEVER, POS, SWITCH
+from attitude_estimation.estimator.events import DIPOLE, GYRO, MAG, POS, SWITCH
 from attitude_estimation.estimator.loads import note_load, plan_loads, watch_model
 from attitude_estimation.estimator.place import condition
 from attitude_estimation.estimator.rates import gyro_is_silent, plan_step, take_gyro
@@ -37,7 +37,7 @@ from attitude_estimation.filters.state import (
 )
 from attitude_estimation.jit import Record, Records, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.samples import NEVER, Floats, Stamps
 
 _ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise
 _ADRIFT_AFTER_FIX = 3.0**2

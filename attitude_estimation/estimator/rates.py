@@ -2,12 +2,12 @@
 
 import math
 
-from attitude_estimation.estimator.events import GYRO, NEVER
+from attitude_estimation.estimator.events import GYRO
 from attitude_estimation.estimator.ground import motion_variance
 from attitude_estimation.estimator.screening import screen, stated_covariance
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import NEVER, Floats
 
 _MISSED = 1.75  # periods between samples, from which one is taken to be missing
 _SILENT = 3.5  # periods, from which the motion is no longer taken to be smooth

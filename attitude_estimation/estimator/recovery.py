@@ -1,10 +1,11 @@
 """Telling a faulty sensor from a lost filter."""
 
-from attitude_estimation.estimator.events import GYRO, NEVER, STAR, STAR3
+from attitude_estimation.estimator.events import GYRO, STAR, STAR3
 from attitude_estimation.estimator.screening import repeats_too_long
 from attitude_estimation.estimator.track import LOST, TRACKING
 from attitude_estimation.jit import Record, kernel, routine
 from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.samples import NEVER
 
 _PASSES_TO_ARM = 20  # a filter that starts from a guess must settle before its gate can judge
 

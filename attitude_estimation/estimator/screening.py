@@ -2,26 +2,25 @@
 
 import math
 
+from attitude_estimation.environment.earth import STANDARD_GRAVITY
 from attitude_estimation.estimator.events import (
     ACCEL,
     COVARIANCE,
     DIPOLE,
     GYRO,
     MAG,
-    NEVER,
     REF,
     STAR,
     STAR3,
     SUN,
     SUN_REF,
 )
-from attitude_estimation.estimator.ground_state import GRAVITY
 from attitude_estimation.filters.kalman import above_rounding
 from attitude_estimation.filters.state import is_positive_definite
 from attitude_estimation.jit import Record, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import NEVER, Floats
 
 _LARGEST = 1e12  # no sensor reads this much in SI units, and its powers stay finite
 _FASTEST = 1e3  # rad/s
@@ -213,7 +212,7 @@ def observe(track: Record, tuning: Record, kind: int, sample: Floats) -> bool:
     noise = so3.sandwich(to_body, stated) if is_stated else so3.block_at(tuning.noise[kind], 0, 0)
     so3.put_block(observation.noise, 0, 0, noise)
     if kind == ACCEL:
-        so3.put_vector(observation.reference, 0, (0.0, 0.0, GRAVITY))
+        so3.put_vector(observation.reference, 0, (0.0, 0.0, STANDARD_GRAVITY))
         return bool(tuning.on_ground)
     return kind != MAG or track.ground.active or _observe_field(track, tuning, observation)
 

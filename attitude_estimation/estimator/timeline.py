@@ -13,7 +13,6 @@ from attitude_estimation.errors import InputError
 from attitude_estimation.estimator.events import (
     COVARIANCE,
     GROUPS,
-    NEVER,
     STAR,
     STAR3,
     SUN_REF,
@@ -21,7 +20,7 @@ from attitude_estimation.estimator.events import (
     WIDTH,
 )
 from attitude_estimation.jit import Record, Records, compiled, kernel, record, routine
-from attitude_estimation.samples import NANOSECONDS, Floats, Stamps, Stream
+from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps, Stream
 from attitude_estimation.settings import Settings
 
 CLOCK = record(

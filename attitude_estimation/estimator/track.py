@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator.events import ACCEL, GYRO, MAG, NEVER, STAR, SUN
+from attitude_estimation.estimator.events import ACCEL, GYRO, MAG, STAR, SUN
 from attitude_estimation.estimator.ground_state import GROUND, GROUND_TUNING, tune_ground
 from attitude_estimation.estimator.loads import LOADS
 from attitude_estimation.estimator.window import WINDOW
@@ -13,6 +13,7 @@ from attitude_estimation.filters.bank import BANK
 from attitude_estimation.filters.catalog import Design, falls_back
 from attitude_estimation.filters.state import OBSERVATION, STEP
 from attitude_estimation.jit import Records, record
+from attitude_estimation.samples import NEVER
 from attitude_estimation.settings import Settings
 
 WAITING, ACQUIRING, TRACKING = 0, 1, 2  # phases

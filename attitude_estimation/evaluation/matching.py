@@ -29,10 +29,6 @@ class Matcher:
         self._longest_step: float | None = None  # zero when the stamps are shared
         self._at_truth = False
 
-    @property
-    def interpolates(self) -> bool:
-        return bool(self._longest_step)
-
     def add(
         self, estimate: Stream | None, truth: Stream | None, last: bool = False
     ) -> Pairs | None:

@@ -4,8 +4,9 @@ import math
 import re
 import unicodedata
 
+from attitude_estimation.environment.earth import STANDARD_GRAVITY
+
 _DEGREE = math.pi / 180
-_GRAVITY = 9.80665
 
 # Dimension -> the SI value of each unit -> its spellings, the usual one first. Letter case is
 # ignored, since the dimension tells mG from mg.
@@ -27,7 +28,11 @@ _UNITS: dict[str, dict[float, str]] = {
         1e-7: "mG mgauss milligauss",
         1e-9: "nT nanotesla gamma",
     },
-    "acceleration": {1.0: "m/s^2 m/s/s mps2 ms2", _GRAVITY: "g", _GRAVITY / 1000: "mg"},
+    "acceleration": {
+        1.0: "m/s^2 m/s/s mps2 ms2",
+        STANDARD_GRAVITY: "g",
+        STANDARD_GRAVITY / 1000: "mg",
+    },
     "length": {1.0: "m meter meters metre metres", 1e3: "km", 0.3048: "ft"},
     "speed": {1.0: "m/s mps", 1e3: "km/s kmps"},
     "angle": {_DEGREE: "deg degree degrees degn dege", 1.0: "rad radian radians"},

@@ -25,11 +25,10 @@ from attitude_estimation.ros.wire import (
     Wrench,
     angular_block,
 )
-from attitude_estimation.samples import NANOSECONDS
+from attitude_estimation.samples import NANOSECONDS, NEVER
 from attitude_estimation.settings import Settings, override
 
 _BACKLOG = 100_000  # samples kept while the first filter compiles
-_NEVER = -(1 << 62)
 _GYRO_PERIODS = 2.5  # of silence, before other sensors set the pace of the output
 
 
@@ -49,7 +48,7 @@ class EstimatorNode(AttitudeNode):
         self.switches: deque[tuple[int, str]] = deque(maxlen=1000)  # stamp and new filter
         self._estimator = Estimator(settings)
         self._messages = EstimateOutputs(self)
-        self._last_stamp = self._gyro_stamp = self._gyro_due = _NEVER
+        self._last_stamp = self._gyro_stamp = self._gyro_due = NEVER
         self._counts: dict[str, int] = {}
 
         planned = [override(settings, {k: value}) for _, k, value in estimator_schedule(settings)]
@@ -88,7 +87,7 @@ class EstimatorNode(AttitudeNode):
                 mounting = self.settings.accelerometer.mounting
                 self._messages.take_acceleration(acceleration, covariance, mounting)
         self._push("gyro", stamp, numbers[Imu.RATE], numbers[Imu.RATE_COVARIANCE])
-        period = stamp - self._gyro_stamp if self._gyro_stamp != _NEVER else 0
+        period = stamp - self._gyro_stamp if self._gyro_stamp != NEVER else 0
         self._gyro_stamp, self._gyro_due = stamp, stamp + int(_GYRO_PERIODS * period)
         self._publish()
 
@@ -117,7 +116,7 @@ class EstimatorNode(AttitudeNode):
     ) -> None:
         self._push(group, stamp, values, covariance)
         # As a rule the next gyro sample brings it out.
-        if stamp > self._gyro_due or self._last_stamp == _NEVER:
+        if stamp > self._gyro_due or self._last_stamp == NEVER:
             self._publish()
 
     def _push(
@@ -142,7 +141,7 @@ class EstimatorNode(AttitudeNode):
             self._messages.send(estimate)
 
     def jumped_back(self) -> None:
-        self._gyro_stamp = self._gyro_due = _NEVER  # the estimator finds the jump by itself
+        self._gyro_stamp = self._gyro_due = NEVER  # the estimator finds the jump by itself
 
     def finish(self) -> None:
         self._publish()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from attitude_estimation.samples import SECTIONS
 from attitude_estimation.settings import Settings
 
 
@@ -39,15 +40,8 @@ NODES = {
     )
 }
 SIMULATORS = {"embedded": "spacecraft", "gazebo": "gazebo"}
-# Group of samples -> the node that simulates it, which is also its section of the settings.
-SENSOR_NODES = {
-    "gyro": "gyro",
-    "mag": "magnetometer",
-    "star": "star_tracker",
-    "star2": "star_tracker2",
-    "star3": "star_tracker3",
-    "sun": "sun_sensor",
-}
+# A sensor's node is named after its section. The accelerometer shares the gyro's.
+SENSOR_NODES = {group: name for group, name in SECTIONS.items() if group != "accel"}
 
 
 def estimation_nodes(settings: Settings) -> list[NodeSpec]:

@@ -10,8 +10,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from attitude_estimation.ros import wire
 from attitude_estimation.ros.topics import Topic
+from attitude_estimation.samples import NEVER
 
-_NEVER = -(1 << 62)
 _UNSTAMPED = 3  # zero stamps in a row; a simulation may well start at zero
 
 
@@ -94,7 +94,7 @@ class Input(RawInput):
         self._read = wire.Reader(topic.type).read
         self._jumped_back = jumped_back
         self.window = window  # ns that a stamp may go back without it being a jump
-        self.last = self.reached = _NEVER
+        self.last = self.reached = NEVER
         self.malformed = self._zeros = 0
 
     @property
@@ -102,7 +102,7 @@ class Input(RawInput):
         return self._zeros >= _UNSTAMPED
 
     def forget_time(self) -> None:
-        self.last = self.reached = _NEVER
+        self.last = self.reached = NEVER
 
     def _receive(self, data: bytes) -> None:
         self.count += 1

@@ -8,19 +8,9 @@ import numpy as np
 
 from attitude_estimation import rotations
 from attitude_estimation.errors import InputError
-from attitude_estimation.samples import GROUP_WIDTHS, NANOSECONDS, Floats, Stamps, Stream
+from attitude_estimation.samples import GROUP_WIDTHS, NANOSECONDS, SECTIONS, Floats, Stamps, Stream
 from attitude_estimation.settings import Settings
 
-# Group of a log -> section of the settings, at the top and under `simulation`.
-SECTIONS = {
-    "gyro": "gyro",
-    "mag": "magnetometer",
-    "star": "star_tracker",
-    "star2": "star_tracker2",
-    "star3": "star_tracker3",
-    "sun": "sun_sensor",
-    "accel": "accelerometer",
-}
 _USUAL_FAULT = 50.0  # sigmas of noise
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from attitude_estimation import environment, rotations
 from attitude_estimation.errors import InputError
-from attitude_estimation.samples import Floats
-from attitude_estimation.sensors.base import SECTIONS, Sensor, Truth
+from attitude_estimation.samples import SECTIONS, Floats
+from attitude_estimation.sensors.base import Sensor, Truth
 from attitude_estimation.sensors.sight import above_limb, separation
 from attitude_estimation.settings import Settings
 

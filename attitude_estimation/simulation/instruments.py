@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import environment
-from attitude_estimation.samples import Floats, Log, Stream, join_logs
-from attitude_estimation.sensors import MODELS, SECTIONS, Gyro, Truth
+from attitude_estimation.samples import SECTIONS, Floats, Log, Stream, join_logs
+from attitude_estimation.sensors import MODELS, Gyro, Truth
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.schedule import Schedule
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.samples import NANOSECONDS, Stamps, to_stamps
-from attitude_estimation.sensors import SECTIONS
+from attitude_estimation.samples import NANOSECONDS, SECTIONS, Stamps, to_stamps
 from attitude_estimation.settings import Settings, flatten, override, parse_assignment
 
 _FIXED = ("frame", "epoch", "orbit", "field", "site", "spacecraft", "simulation", "input", "ros")
