@@ -17,8 +17,8 @@ import numpy as np
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report import Table
-from attitude_estimation.ros import topics, wire
-from attitude_estimation.ros.host import Host
+from attitude_estimation.ros.launching.host import Host
+from attitude_estimation.ros.transport import topics, wire
 
 _PERIOD = 2_000_000  # ns: a 500 Hz gyro
 _AIDED_EVERY = 50  # samples: tracker, magnetometer and model field at 10 Hz
@@ -37,7 +37,7 @@ class Feeder:
         import rclpy
         from rcl_interfaces.srv import SetParameters
 
-        from attitude_estimation.ros.ports import Output, RawInput, qos
+        from attitude_estimation.ros.transport.ports import Output, RawInput, qos
         from benchmarks.node_empty import DEPTH, OTHER_INPUTS, OUTPUTS
 
         self.sent = self.answered = 0
@@ -89,7 +89,7 @@ class Feeder:
 
     def switch(self, name: str) -> None:
         """Ask for a filter, and go on feeding until the node says that it is in charge."""
-        from attitude_estimation.ros.parameters import as_parameters
+        from attitude_estimation.ros.transport.parameters import as_parameters
 
         request = self._parameters.srv_type.Request()
         request.parameters = [p.to_parameter_msg() for p in as_parameters({"filter": name})]

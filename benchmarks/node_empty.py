@@ -9,9 +9,9 @@ from typing import Any
 import rclpy
 from rclpy.serialization import serialize_message
 
-from attitude_estimation.ros import topics
-from attitude_estimation.ros.host import Host, Interruption
-from attitude_estimation.ros.ports import message_class, qos
+from attitude_estimation.ros.launching.host import Host, Interruption
+from attitude_estimation.ros.transport import topics
+from attitude_estimation.ros.transport.ports import message_class, qos
 
 OUTPUTS = (topics.POSE, topics.ODOMETRY, topics.IMU, topics.GYRO_BIAS)
 OTHER_INPUTS = (topics.STARS["star"], topics.MAG, topics.REFERENCE_FIELD)

@@ -4,8 +4,8 @@ from typing import Any
 
 from launch.actions import OpaqueFunction
 
-from attitude_estimation.ros import graph
-from attitude_estimation.ros.launching import Launch, argument, shared_arguments
+from attitude_estimation.ros.launching import graph
+from attitude_estimation.ros.launching.description import Launch, argument, shared_arguments
 from launch import LaunchContext, LaunchDescription
 
 

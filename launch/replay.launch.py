@@ -5,10 +5,10 @@ from typing import Any
 from launch.actions import OpaqueFunction
 
 from attitude_estimation.recordings import recorded_config
-from attitude_estimation.ros import graph
-from attitude_estimation.ros.launch_player import input_topics, player
-from attitude_estimation.ros.launching import Launch, argument, shared_arguments
-from attitude_estimation.ros.topics import REFERENCE_FIELD
+from attitude_estimation.ros.launching import graph
+from attitude_estimation.ros.launching.description import Launch, argument, shared_arguments
+from attitude_estimation.ros.launching.player import input_topics, player
+from attitude_estimation.ros.transport.topics import REFERENCE_FIELD
 from launch import LaunchContext, LaunchDescription
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from launch.actions import OpaqueFunction
 
-from attitude_estimation.ros import graph
-from attitude_estimation.ros.gazebo_world import RELEASES
-from attitude_estimation.ros.launch_gazebo import gazebo_processes
-from attitude_estimation.ros.launching import Launch, argument, flag, shared_arguments
+from attitude_estimation.ros.gazebo.world import RELEASES
+from attitude_estimation.ros.launching import graph
+from attitude_estimation.ros.launching.description import Launch, argument, flag, shared_arguments
+from attitude_estimation.ros.launching.gazebo import gazebo_processes
 from launch import LaunchContext, LaunchDescription
 
 

@@ -28,8 +28,8 @@ def command(
     It lists the streams with their rates, gaps and noise, and names wrong units, swapped axes and
     inverted quaternions.
     """
-    from attitude_estimation.evaluation import inspection_page as page
-    from attitude_estimation.evaluation.inspection import inspect
+    from attitude_estimation.evaluation.inspection import page as page
+    from attitude_estimation.evaluation.inspection.survey import inspect
     from attitude_estimation.evaluation.report import write_summary
     from attitude_estimation.recordings import recorded_config
     from attitude_estimation.recordings.recording import listing

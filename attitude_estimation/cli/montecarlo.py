@@ -53,7 +53,7 @@ def command(
 
     After an interruption, the same command goes on from where it was.
     """
-    from attitude_estimation.evaluation.montecarlo import flights, outcome
+    from attitude_estimation.evaluation.montecarlo import outcome, trial
 
     settings = options.settings_from(scenario, assignments)
     duration = settings.simulation.duration
@@ -64,7 +64,7 @@ def command(
     variants = {name: override(settings, {"filter": name}) for name in filters or [settings.filter]}
     name, threshold = Path(scenario).stem, math.radians(threshold)
     with campaign_options.open_campaign(out, **choices) as campaign:
-        scores = flights.compare(
+        scores = trial.compare(
             campaign,
             name,
             settings,

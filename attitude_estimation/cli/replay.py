@@ -47,7 +47,7 @@ def command(
     It is scored against the truth if the recording holds one, and by its innovations in any case.
     An estimate that is already in a bag is scored beside the filters.
     """
-    from attitude_estimation.evaluation.replay import is_on_the_ground, replay
+    from attitude_estimation.evaluation.replay.command import is_on_the_ground, replay
     from attitude_estimation.recordings import recorded_config
 
     config = config or recorded_config(inputs)

@@ -38,7 +38,7 @@ def command(
     SCENARIO is a settings file or a shipped name; the default is demo. Ctrl-C ends the run early,
     and scores what there is.
     """
-    from attitude_estimation.ros.live import run_live
+    from attitude_estimation.ros.launching.live import run_live
 
     if scenario and config:
         raise InputError("Give a scenario or --config, not both. A file can extend another.")
@@ -62,7 +62,7 @@ def command(
         console.wrote(bag)
         return _SIGNALLED + run.signal
 
-    from attitude_estimation.evaluation.replay import replay
+    from attitude_estimation.evaluation.replay.command import replay
 
     with console.progress("Scoring", total=1.0) as bar:
         result = replay(

@@ -11,11 +11,12 @@ import numpy as np
 
 from attitude_estimation.environment.earth import GM, STANDARD_GRAVITY
 from attitude_estimation.errors import InputError
-from attitude_estimation.jit import Record, kernel, record, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
+from attitude_estimation.structs import Record, record
 
 BODY = record(
     inertia=(3, 3),  # kg m^2

@@ -1,7 +1,7 @@
 """Private. Order of samples, acquisition, gating, recovery and switching.
 
-`timeline` puts samples in order, `loop` runs a filter over them, `core` answers the loop's rare
-requests, and `estimator` rewinds all of that when a sample comes late.
+Start with `estimator`. `ordering` puts samples in order, `acquisition` finds the first attitude,
+`tracking` runs a filter over the samples, and `ground` adds gravity and north.
 """
 
 from attitude_estimation.estimator.estimator import Estimator

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError, suggestion
-from attitude_estimation.estimator.core import Core, Snapshot, check
-from attitude_estimation.estimator.events import KINDS, SUN, SUN_REF
-from attitude_estimation.estimator.ground import lasting_covariance
+from attitude_estimation.estimator.ground.gravity import lasting_covariance
 from attitude_estimation.estimator.health import Health, examine
-from attitude_estimation.estimator.ledger import Ledger, Pages
+from attitude_estimation.estimator.ordering.events import KINDS, SUN, SUN_REF
+from attitude_estimation.estimator.ordering.rings import Collected, RingReader
+from attitude_estimation.estimator.ordering.timeline import FIRST, Block, Timeline
 from attitude_estimation.estimator.results import Estimate, Estimates, Status
-from attitude_estimation.estimator.timeline import FIRST, Block, Timeline
+from attitude_estimation.estimator.tracking import requests
+from attitude_estimation.estimator.tracking.core import Snapshot, check
 from attitude_estimation.filters.catalog import falls_back
-from attitude_estimation.jit import Records
 from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stream
 from attitude_estimation.settings import Settings, override
+from attitude_estimation.structs import Records
 
 _CHUNK = 6000  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
@@ -78,17 +79,17 @@ class Estimator:
     def latest(self) -> Estimate | None:
         """The estimate at the newest gyro sample, or measurement if the gyro is silent."""
         self._catch_up()
-        index = self._core.track["latest_row"]
+        index = self._core.track["written"]["latest_row"]
         if index < 0:
             return None
-        rows = self._core.books.rows
+        rows = self._core.rings.rows
         index &= len(rows) - 1
         time, q, rate, bias, covariance, status = rows[index : index + 1].copy().item()
         if self._latest:  # a rewind may have changed the past, but what was said stands
             if time < self._latest.time:
                 return self._latest
             q = -q if q.dot(self._latest.quaternion) < 0.0 else q
-        variance = self._core.track["rate_variance"].copy()
+        variance = self._core.track["written"]["rate_variance"].copy()
         self._latest = Estimate(time, q, rate, bias, covariance, variance, _STATUSES[status])
         return self._latest
 
@@ -131,8 +132,8 @@ class Estimator:
             Estimator.prepare(override(settings, {"filter": "gyroless"}))
 
     def _start(self) -> None:
-        self._core = Core(self._settings, self._details, self._tapes)
-        self._ledger = Ledger(self._core, self._details, self._tapes)
+        self._core = requests.start(self._settings, self._details, self._tapes)
+        self._reader = RingReader(self._core, self._details, self._tapes)
         self._position = FIRST
         self._latest = None
         self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
@@ -141,7 +142,7 @@ class Estimator:
     def _make_room(self, count: int) -> None:
         self._limit = int(count) + _CHUNK
         self._timeline.reserve(self._limit)
-        self._ledger.reserve(self._limit + FIRST)
+        self._reader.reserve(self._limit + FIRST)
 
     def _push(self, kind: int, time: int, values: Any, covariance: ArrayLike | None) -> None:
         count = self._timeline.add(kind, time, values, covariance)
@@ -149,26 +150,26 @@ class Estimator:
             self._jump_back()
         elif count >= self._limit:
             self._settle()
-            self._ledger.skip(self._checkpoints[0][1])
+            self._reader.skip(self._checkpoints[0][1])
 
-    def _digest(self, log: Mapping[str, Stream], last: bool) -> Pages:
+    def _digest(self, log: Mapping[str, Stream], last: bool) -> Collected:
         block, timeline = Block(self._with_sun(log)), self._timeline
-        pages = self._ledger.open(block.size + int(timeline.clock.count))
+        collected = self._reader.open(block.size + int(timeline.clock.count))
         more = True
         while more:
             more = timeline.add_block(block, self._limit)
             if timeline.clock.jumped_back:
                 self._catch_up()
-                self._ledger.copy(pages)
+                self._reader.copy(collected)
                 self._jump_back()
             elif last and not more:
                 timeline.close()
                 self._catch_up()
-                self._ledger.copy(pages)
+                self._reader.copy(collected)
             else:
                 self._settle()
-                self._ledger.copy(pages, self._checkpoints[0][1])
-        return pages
+                self._reader.copy(collected, self._checkpoints[0][1])
+        return collected
 
     def _with_sun(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
         sun = log.get("sun")
@@ -195,7 +196,7 @@ class Estimator:
 
     def _advance(self, stop: int, spacing: int) -> None:
         if stop > self._position:
-            self._core.advance(self._timeline, self._position, stop)
+            requests.advance(self._core, self._timeline, self._position, stop)
             self._position = stop
             if stop - self._checkpoints[-1][0] >= spacing:
                 self._checkpoints.append((stop, self._core.snapshot()))
@@ -228,8 +229,8 @@ class TapingEstimator(Estimator):
     _tapes = True
 
     def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Records]:
-        pages = self._digest(log, last=True)
-        return pages.estimates(), pages.tape
+        collected = self._digest(log, last=True)
+        return collected.estimates(), collected.tape
 
     def lasting_covariance(self, rates: Floats) -> Floats:
         """What its rows hold beyond the filter's own covariance, at rates about reference axes."""

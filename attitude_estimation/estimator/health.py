@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from attitude_estimation.estimator.core import Core
-from attitude_estimation.estimator.events import GROUPS, GYRO, MAG
-from attitude_estimation.estimator.rates import gyro_is_silent
+from attitude_estimation.estimator.ordering.events import GROUPS, GYRO, MAG
 from attitude_estimation.estimator.results import MODEL_NAMES, Status
-from attitude_estimation.estimator.screening import repeats_too_long
-from attitude_estimation.estimator.track import ACQUIRING, WAITING
+from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.rates import gyro_is_silent
+from attitude_estimation.estimator.tracking.screening import repeats_too_long
+from attitude_estimation.estimator.tracking.track import ACQUIRING, WAITING
 from attitude_estimation.filters.bank import identified_noise
 from attitude_estimation.filters.catalog import STATES, noise_factors
-from attitude_estimation.jit import Record
 from attitude_estimation.samples import NEVER
+from attitude_estimation.structs import Record
 
 _FIELD_UNITS = {1e4: "gauss", 1e6: "microtesla", 1e7: "milligauss", 1e9: "nanotesla"}
 
@@ -51,7 +51,7 @@ def examine(core: Core, clock: Record, status: Status, resets: int) -> Health:
         if track.sensors[k].last_time != NEVER
     }
     counts = {name: int(clock[name]) for name in ("late", "duplicates", "wild")}
-    counts |= {name: int(track[name]) for name in ("failed_steps", "restarts")}
+    counts |= {name: int(track.recovery[name]) for name in ("failed_steps", "restarts")}
     sensors = {
         group: SensorHealth(
             int(s.used),

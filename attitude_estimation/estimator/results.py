@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.estimator import output
-from attitude_estimation.estimator.events import GROUPS, SUN
-from attitude_estimation.jit import Records
+from attitude_estimation.estimator.ordering.events import GROUPS, SUN
+from attitude_estimation.estimator.tracking import output
 from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.structs import Records
 
 MODEL_NAMES = ("6 states", "9 states", "15 states")
 

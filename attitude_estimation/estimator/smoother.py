@@ -14,7 +14,7 @@ from attitude_estimation import rotations
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator.estimator import TapingEstimator
 from attitude_estimation.estimator.results import Estimates, Status
-from attitude_estimation.estimator.screening import weigh_systematic_error
+from attitude_estimation.estimator.tracking.screening import weigh_systematic_error
 from attitude_estimation.filters import catalog, ekf, gyro_model, rts
 from attitude_estimation.filters.state import (
     BIAS,
@@ -25,10 +25,11 @@ from attitude_estimation.filters.state import (
     correct,
     predict,
 )
-from attitude_estimation.jit import Record, Records, compiled, routine
+from attitude_estimation.jit import compiled, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stream
 from attitude_estimation.settings import Settings, override
+from attitude_estimation.structs import Record, Records
 
 _START_SIGMA = 0.2  # rad: says next to nothing, yet keeps the EKF linear
 _START_LOOSENING = 100.0  # on the variance of the acquired bias, whose data are used again

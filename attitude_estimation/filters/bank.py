@@ -10,9 +10,10 @@ from attitude_estimation.filters.state import (
     is_positive_definite,
     is_sound,
 )
-from attitude_estimation.jit import Record, Records, kernel, record, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
+from attitude_estimation.structs import Record, Records, record
 
 # The first `outputs` members make the estimate. Those from `first_noise` on are hypotheses on
 # the gyro's noise. The two sets are the same, or apart; each has weights that sum to one.

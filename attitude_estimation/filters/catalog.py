@@ -22,9 +22,9 @@ from attitude_estimation.filters.state import (
 )
 from attitude_estimation.filters.ud import Ud
 from attitude_estimation.filters.ukf import Ukf
-from attitude_estimation.jit import Record, Records
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
+from attitude_estimation.structs import Record, Records
 
 STATES = {"bias": 6, "scale": 9, "full": 15}
 

@@ -16,10 +16,11 @@ from attitude_estimation.filters.state import (
     leading_covariance,
     observation_noise,
 )
-from attitude_estimation.jit import Record, kernel
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record
 
 
 class Ekf(NamedTuple):

@@ -9,11 +9,12 @@ import numpy as np
 
 from attitude_estimation.environment import rigid_body
 from attitude_estimation.environment.rigid_body import BODY, Load
-from attitude_estimation.jit import Record, Records, kernel, record, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
+from attitude_estimation.structs import Record, Records, record
 
 STATES = 6
 MODEL = record(
@@ -67,9 +68,11 @@ def is_beyond_reach(model: Record, load: Load, rate: Vector, dt: float) -> bool:
 
 
 @routine
-def add_noise(model: Record, load: Load, doubt: float, dt: float, q: Quaternion, P: Floats) -> None:
-    """A white torque over a step, `doubt` times as strong in variance as stated."""
-    noise = so3.matrix_scale(doubt, so3.block_at(model.rate_noise, 0, 0))
+def add_noise(
+    model: Record, load: Load, noise_factor: float, dt: float, q: Quaternion, P: Floats
+) -> None:
+    """A white torque over a step, `noise_factor` times as strong in variance as stated."""
+    noise = so3.matrix_scale(noise_factor, so3.block_at(model.rate_noise, 0, 0))
     if so3.dot(load.position, load.position) == 0.0:
         noise = so3.matrix_add(noise, so3.block_at(model.gradient_noise, 0, 0))
     to_reference = so3.to_matrix(q)

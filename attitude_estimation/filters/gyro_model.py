@@ -3,9 +3,10 @@
 import math
 
 from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW
-from attitude_estimation.jit import Record, kernel
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
+from attitude_estimation.structs import Record
 
 
 @kernel

@@ -18,10 +18,11 @@ from attitude_estimation.filters.state import (
     leading_covariance,
     observation_noise,
 )
-from attitude_estimation.jit import Record, Records, kernel
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record, Records
 
 INDICES = (0, 1, 2, RATE, RATE + 1, RATE + 2)
 _FARTHEST = 1.5  # rad: sigma points are drawn in to this, so that they cannot wrap round
@@ -99,7 +100,7 @@ def _predict(family: Gyroless, member: Record, step: Record, work: Record) -> No
     else:
         _predict_unscented(model, member, step, work)
     q = so3.quaternion_at(member.q, 0)
-    euler_model.add_noise(model, load, step.doubt, step.dt, q, member.P)
+    euler_model.add_noise(model, load, step.noise_factor, step.dt, q, member.P)
 
 
 @kernel

@@ -20,10 +20,11 @@ from attitude_estimation.filters.state import (
     leading_covariance,
     observation_noise,
 )
-from attitude_estimation.jit import Record, Records, kernel, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record, Records
 
 STATES = 7
 _POINTS = 2 * STATES
@@ -121,7 +122,7 @@ def _predict(family: GyrolessNorm, member: Record, step: Record, work: Record) -
     for i in range(STATES):
         for j in range(STATES):
             noise[i, j] = 0.0
-    euler_model.add_noise(model, load, step.doubt, step.dt, q, noise)
+    euler_model.add_noise(model, load, step.noise_factor, step.dt, q, noise)
     x, y, z = _turned(q, 0), _turned(q, 1), _turned(q, 2)
     attitude = so3.block_at(noise, 0, 0)
     for i in range(STATES):

@@ -3,10 +3,11 @@
 import math
 
 from attitude_estimation.filters.state import SCALE
-from attitude_estimation.jit import Record, kernel
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record
 
 
 @kernel

@@ -2,9 +2,10 @@
 
 from attitude_estimation.filters import kalman
 from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW
-from attitude_estimation.jit import Record, kernel
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record
 
 
 @kernel

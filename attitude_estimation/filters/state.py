@@ -8,10 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from attitude_estimation.jit import Method, Record, kernel, record
+from attitude_estimation.jit import Method, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record, record
 
 # The error state: attitude, gyro bias, scale, upper and lower misalignment (Lam, Table 1).
 ATTITUDE, BIAS, SCALE, MAX_STATES = 0, 3, 6, 15
@@ -50,7 +51,7 @@ STEP = record(
     field_rate=3,
     position=3,  # m, reference frame; zero if unknown
     velocity=3,
-    doubt=float,  # factor on the variance of the torque noise
+    noise_factor=float,  # factor on the variance of the torque noise
 )
 
 OBSERVATION = record(

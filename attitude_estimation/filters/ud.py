@@ -16,10 +16,11 @@ from attitude_estimation.filters.state import (
     PREDICT,
     leading_covariance,
 )
-from attitude_estimation.jit import Record, kernel, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
+from attitude_estimation.structs import Record
 
 
 class Ud(NamedTuple):

@@ -3,7 +3,7 @@
 import sys
 
 from attitude_estimation.ros.executables import run_node
-from attitude_estimation.ros.graph import NODES
+from attitude_estimation.ros.launching.graph import NODES
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in NODES:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.ros.graph import NODES
-from attitude_estimation.ros.host import Host, Interruption
+from attitude_estimation.ros.launching.graph import NODES
+from attitude_estimation.ros.launching.host import Host, Interruption
 
 
 def run_node(name: str, arguments: Sequence[str] | None = None) -> int:

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation.environment.rigid_body import Load, coast
-from attitude_estimation.jit import Records, compiled, kernel
+from attitude_estimation.jit import compiled, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
+from attitude_estimation.structs import Records
 
 
-class Flight(NamedTuple):
+class Trajectory(NamedTuple):
     """A row for each step. What acts on the body is held from its row to the next."""
 
     attitude: Floats
@@ -56,26 +57,31 @@ def _wheel_torque(torque: Vector, momentum: Vector, most: float, full: float, dt
 
 
 @compiled
-def fly(bodies: Records, flight: Flight, dt: float, max_torque: float, max_momentum: float) -> None:
+def fly(
+    bodies: Records, trajectory: Trajectory, dt: float, max_torque: float, max_momentum: float
+) -> None:
     """Fill in attitude, rate and momentum from their first rows on."""
-    q, rate = so3.quaternion_at(flight.attitude[0], 0), so3.vector_at(flight.rate[0], 0)
-    for k in range(len(flight.attitude) - 1):
-        momentum = so3.vector_at(flight.momentum[k], 0)
-        wanted = so3.vector_at(flight.torque[k], 0)
+    q, rate = so3.quaternion_at(trajectory.attitude[0], 0), so3.vector_at(trajectory.rate[0], 0)
+    for k in range(len(trajectory.attitude) - 1):
+        momentum = so3.vector_at(trajectory.momentum[k], 0)
+        wanted = so3.vector_at(trajectory.torque[k], 0)
         torque = _wheel_torque(wanted, momentum, max_torque, max_momentum, dt)
-        field, position = so3.vector_at(flight.field[k], 0), so3.vector_at(flight.position[k], 0)
+        field, position = (
+            so3.vector_at(trajectory.field[k], 0),
+            so3.vector_at(trajectory.position[k], 0),
+        )
         load = Load(
             torque,
             momentum,
-            so3.vector_at(flight.dipole[k], 0),
-            so3.vector_at(flight.disturbance[k], 0),
+            so3.vector_at(trajectory.dipole[k], 0),
+            so3.vector_at(trajectory.disturbance[k], 0),
             field,
-            so3.scale(1 / dt, so3.subtract(so3.vector_at(flight.field[k + 1], 0), field)),
+            so3.scale(1 / dt, so3.subtract(so3.vector_at(trajectory.field[k + 1], 0), field)),
             position,
-            so3.scale(1 / dt, so3.subtract(so3.vector_at(flight.position[k + 1], 0), position)),
+            so3.scale(1 / dt, so3.subtract(so3.vector_at(trajectory.position[k + 1], 0), position)),
         )
         q, rate = coast(bodies[0], load, dt, q, rate)
-        so3.put_vector(flight.torque[k], 0, torque)
-        so3.put_quaternion(flight.attitude[k + 1], 0, q)
-        so3.put_vector(flight.rate[k + 1], 0, rate)
-        so3.put_vector(flight.momentum[k + 1], 0, so3.subtract(momentum, so3.scale(dt, torque)))
+        so3.put_vector(trajectory.torque[k], 0, torque)
+        so3.put_quaternion(trajectory.attitude[k + 1], 0, q)
+        so3.put_vector(trajectory.rate[k + 1], 0, rate)
+        so3.put_vector(trajectory.momentum[k + 1], 0, so3.subtract(momentum, so3.scale(dt, torque)))

@@ -10,7 +10,7 @@ from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
 from attitude_estimation.sensors import Truth, step_of
 from attitude_estimation.settings import Settings
-from attitude_estimation.simulation.course import Course, course_of
+from attitude_estimation.simulation.ephemeris_table import EphemerisRows, ephemeris_at
 from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
 from attitude_estimation.simulation.schedule import Schedule, scheduled_changes, start_time
 from attitude_estimation.simulation.spacecraft import Spacecraft
@@ -27,11 +27,11 @@ def simulate(
     times = _steps(settings)
     craft = Spacecraft(settings)
     instruments = [Instrument(group, settings) for group in fitted_sensors(settings)]
-    course = course_of(settings, times)
-    attitude, rate, torque, dipole = _move(craft, settings, times, course, progress)
+    along = ephemeris_at(settings, times)
+    attitude, rate, torque, dipole = _move(craft, settings, times, along, progress)
 
     dipole_before = np.concatenate([np.zeros((1, 3)), dipole[:-1]])
-    truth = Truth(times, attitude, rate, course.position, course.field, dipole_before)
+    truth = Truth(times, attitude, rate, along.position, along.field, dipole_before)
     log = {"true": Stream(times, attitude), "true_rate": Stream(times, rate)}
     for instrument in instruments:
         log |= {group: stream for group, stream in instrument.record(truth).items() if len(stream)}
@@ -56,7 +56,7 @@ def _move(
     craft: Spacecraft,
     settings: Settings,
     times: Stamps,
-    course: Course,
+    along: EphemerisRows,
     progress: Callable[[float], None] | None,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Attitude, rate, wheel torque and dipole at each step."""
@@ -67,14 +67,14 @@ def _move(
         return fly_on_estimate(craft, settings, times, progress)
     torque, dipole = np.zeros((2, len(times), 3))
     if not craft.is_free:
-        return *craft.guided(times, course.orbital), torque, dipole
+        return *craft.guided(times, along.orbital), torque, dipole
     schedule = Schedule(settings, lambda key: key.startswith("control."))
     for rows, _ in schedule.stretches(times):
         if (control := schedule.settings.control).mode == "open_loop":
             torque[rows], dipole[rows] = control.torque, control.dipole
     torque[-1] = 0.0  # no step follows
-    flight = craft.fly(torque, dipole, course.position, course.field)
-    return flight.attitude, flight.rate, flight.torque, flight.dipole
+    trajectory = craft.fly(torque, dipole, along.position, along.field)
+    return trajectory.attitude, trajectory.rate, trajectory.torque, trajectory.dipole
 
 
 def _places(log: Log, settings: Settings, truth: Truth) -> Log:

@@ -12,7 +12,7 @@ from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors import random_numbers, step_of
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation import guidance
-from attitude_estimation.simulation.dynamics import Flight, fly, limit_dipole
+from attitude_estimation.simulation.dynamics import Trajectory, fly, limit_dipole
 from attitude_estimation.simulation.schedule import scheduled_changes, start_time
 
 _READ_AHEAD = 256  # steps of guided motion
@@ -76,7 +76,7 @@ class Spacecraft:
             places[:, 1] = self._ephemeris.at(self.time + self._step)
         self.fly(commands[0], commands[1], places[0], places[2])
 
-    def fly(self, torque: Floats, dipole: Floats, position: Floats, field: Floats) -> Flight:
+    def fly(self, torque: Floats, dipole: Floats, position: Floats, field: Floats) -> Trajectory:
         """Free motion through a block, whose first row is now."""
         settings, count, dt = self._settings, len(torque), self._step * 1e-9
         rate, momentum, disturbance = np.zeros((3, count, 3))
@@ -85,12 +85,14 @@ class Spacecraft:
         if density := settings.simulation.torque_noise:
             disturbance[:-1] = self._random.normal(0, density / math.sqrt(dt), (count - 1, 3))
         dipole = limit_dipole(settings, dipole)
-        flight = Flight(attitude, rate, momentum, torque, dipole, disturbance, position, field)
+        trajectory = Trajectory(
+            attitude, rate, momentum, torque, dipole, disturbance, position, field
+        )
         most = settings.spacecraft
-        fly(self._bodies, flight, dt, most.max_torque, most.max_momentum)
+        fly(self._bodies, trajectory, dt, most.max_torque, most.max_momentum)
         self._state, self.momentum = (attitude[-1].copy(), rate[-1].copy()), momentum[-1].copy()
         self.time += (count - 1) * self._step
-        return flight
+        return trajectory
 
     def guided(
         self, times: Stamps, orbital: tuple[Floats, Floats] | None = None

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from flights import DEG_PER_HOUR, TRMM, angles, earth_pointing, fly, nees
 from scipy.spatial.transform import Rotation
+from spacecraft_logs import DEG_PER_HOUR, TRMM, angles, earth_pointing, fly, nees
 
 from attitude_estimation import Estimator, InputError, Stream, load_settings
 from attitude_estimation.estimator import smooth

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from flights import fly
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
+from spacecraft_logs import fly
 
 from attitude_estimation import Estimator, load_settings
 

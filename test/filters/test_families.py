@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
-from flights import angles, fly, nees
 from scipy.spatial.transform import Rotation
+from spacecraft_logs import angles, fly, nees
 
 from attitude_estimation import Estimator, Stream, load_settings, rotations
 from attitude_estimation.samples import delivered_between

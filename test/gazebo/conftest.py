@@ -89,7 +89,7 @@ def launch(request, tmp_path):
 @pytest.fixture(scope="session")
 def gazebo():
     """The launch arguments that select the installed Gazebo."""
-    from attitude_estimation.ros.gazebo_world import RELEASES
+    from attitude_estimation.ros.gazebo.world import RELEASES
 
     for name, release in RELEASES.items():
         if shutil.which(release.command[0]) and find_spec("ros_gz_interfaces"):

@@ -11,7 +11,8 @@ from ros_harness import ROOT, stamp_of
 
 from attitude_estimation import environment, load_settings
 from attitude_estimation.files import share_directory
-from attitude_estimation.ros import topics, view
+from attitude_estimation.ros.nodes import view
+from attitude_estimation.ros.transport import topics
 
 QUARTER_TURN = Rotation.from_euler("z", 90, degrees=True)
 # B-dot cannot touch the rate about the field until the field has turned, and it leaves up to

@@ -9,7 +9,7 @@ pytest.importorskip("rclpy")
 
 from attitude_estimation import load_settings, simulation
 from attitude_estimation.recordings import open_recording
-from attitude_estimation.ros import topics
+from attitude_estimation.ros.transport import topics
 from attitude_estimation.rotations import angle_between, difference
 from attitude_estimation.settings import dump_settings
 

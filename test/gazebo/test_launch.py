@@ -12,7 +12,7 @@ pytest.importorskip("rclpy")
 
 from attitude_estimation import Estimator, load_settings, simulation
 from attitude_estimation.recordings import open_recording, write_bag
-from attitude_estimation.ros import topics
+from attitude_estimation.ros.transport import topics
 from attitude_estimation.rotations import angle_between
 
 needs_player = pytest.mark.skipif(not find_spec("ros2bag"), reason="`ros2 bag` is not installed")

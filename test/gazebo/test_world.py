@@ -15,8 +15,8 @@ from scipy.spatial.transform import Rotation
 from attitude_estimation import load_settings, simulation
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import share_directory
-from attitude_estimation.ros import gazebo_world
-from attitude_estimation.ros.gazebo_world import RELEASES, Pace, Scene, bridge_yaml, world_sdf
+from attitude_estimation.ros.gazebo import world as gazebo_world
+from attitude_estimation.ros.gazebo.world import RELEASES, Pace, Scene, bridge_yaml, world_sdf
 
 HARMONIC = RELEASES["harmonic"]
 INERTIA = np.array([[24.7, 0.3, 0.1], [0.3, 22.6, -0.2], [0.1, -0.2, 11.0]])

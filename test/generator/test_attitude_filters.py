@@ -5,8 +5,8 @@ import sys
 import numba
 import numpy as np
 import pytest
-from flights import fly
 from generated import Built, covariance_gap, import_file, write_model
+from spacecraft_logs import fly
 
 from attitude_estimation import Estimator
 from attitude_estimation.cli import main

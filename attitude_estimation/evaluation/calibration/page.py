@@ -4,7 +4,7 @@ import numpy as np
 
 from attitude_estimation.evaluation.calibration import verdict
 from attitude_estimation.evaluation.calibration.analysis import Analysis
-from attitude_estimation.evaluation.calibration_plots import add_history
+from attitude_estimation.evaluation.calibration.plots import add_history
 from attitude_estimation.evaluation.report import Finding, Report, duration, plots
 
 _MOST_POINTS = 6000

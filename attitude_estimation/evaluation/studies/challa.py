@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, flights
+from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, trial
 from attitude_estimation.evaluation.montecarlo.outcome import (
     SOUND_NEES,
     clock_for,
@@ -32,12 +32,12 @@ class Case(NamedTuple):
     bias: float  # deg/h, sigma of the true bias
     prior: float  # deg/h, sigma that the filter is told
     acquires: bool = False
-    flight: str = ""
+    variant: str = ""
 
     @property
     def name(self) -> str:
         start = "acquiring" if self.acquires else "from the identity"
-        return ", ".join(filter(None, [self.filter, start, self.biases, self.flight]))
+        return ", ".join(filter(None, [self.filter, start, self.biases, self.variant]))
 
     @property
     def biases(self) -> str:
@@ -45,7 +45,7 @@ class Case(NamedTuple):
 
 
 _BIASES = ((0.1, 1.0), (0.1, 10.0), (0.1, 20.0), (5.0, 6.0), (5.0, 20.0))
-_FLIGHTS: dict[str, dict[str, Any]] = {
+_VARIANTS: dict[str, dict[str, Any]] = {
     "any fixed attitude": {"simulation.motion": "inertial", "simulation.random_attitude": True},
     "inclined 51.6 deg": {"orbit.inclination": math.radians(51.6)},
     "inclined 98 deg": {"orbit.inclination": math.radians(98.0)},
@@ -58,7 +58,7 @@ _OWN_CASES = [
     Case(name, *conditions)  # type: ignore[arg-type]
     for conditions in [
         *((*pair, True) for pair in (*_BIASES, (100.0, 400.0))),
-        *((5.0, 20.0, True, flight) for flight in _FLIGHTS),
+        *((5.0, 20.0, True, variant) for variant in _VARIANTS),
     ]
     for name in ("ekf", "ukf")
 ]
@@ -128,10 +128,10 @@ def reproduce(campaign: Campaign) -> Outcome:
 def run_cases(campaign: Campaign, cases: list[Case]) -> Scores:
     """Cases with the same truth share their data."""
     scores: Scores = {}
-    for bias, flight in dict.fromkeys((case.bias, case.flight) for case in cases):
-        truth = {"simulation.gyro.bias_sigma": bias * DEG_PER_HOUR, **_FLIGHTS.get(flight, {})}
+    for bias, variant in dict.fromkeys((case.bias, case.variant) for case in cases):
+        truth = {"simulation.gyro.bias_sigma": bias * DEG_PER_HOUR, **_VARIANTS.get(variant, {})}
         scenario = campaign.settings(SCENARIO, truth)
-        group = [case for case in cases if (case.bias, case.flight) == (bias, flight)]
+        group = [case for case in cases if (case.bias, case.variant) == (bias, variant)]
         filters = {
             case.name: campaign.settings(
                 SCENARIO,
@@ -140,9 +140,9 @@ def run_cases(campaign: Campaign, cases: list[Case]) -> Scores:
             )
             for case in group
         }
-        found = flights.compare(
+        found = trial.compare(
             campaign,
-            flight or f"bias {bias:g} deg/h",
+            variant or f"bias {bias:g} deg/h",
             scenario,
             filters,
             runs=_RUNS,
@@ -165,7 +165,7 @@ def _table(title: str, cases: list[Case], scores: Scores, period: float) -> Tabl
         [
             [
                 case.filter,
-                ", ".join(filter(None, [case.biases, case.flight])),
+                ", ".join(filter(None, [case.biases, case.variant])),
                 *(percent(share_by(scores[case].under_for_good, n * period)) for n in _ORBITS),
                 f"{scores[case].overall_nees:.3g}",
             ]
@@ -205,7 +205,7 @@ def _draw(report: Report, scores: Scores, clock: charts.Clock) -> None:
     for name, figure in _FIGURES.items():
         cases = [case for case in _PAPER_CASES if case.filter == name]
         _draw_cases(report, f"Figure {figure}: {name} from the identity.", cases, scores, clock)
-    cases = [case for case in _OWN_CASES if case.filter == "ukf" and not case.flight]
+    cases = [case for case in _OWN_CASES if case.filter == "ukf" and not case.variant]
     _draw_cases(report, "ukf with acquisition. Mind the scale of time.", cases, scores, clock)
 
 

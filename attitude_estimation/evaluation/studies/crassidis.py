@@ -82,25 +82,25 @@ def _trial(seed: int, settings: Settings) -> Figures:
     log = simulate(settings, seed)
     readings = log["mag"]
     ends = np.linspace(0, len(readings), min(_POINTS, len(readings)) + 1).astype(int)
-    courses = _courses(log, settings, [slice(*pair) for pair in pairwise(ends)], _METHODS)
+    histories = _courses(log, settings, [slice(*pair) for pair in pairwise(ends)], _METHODS)
 
     random, spoilt = np.random.default_rng(seed), readings.values.copy()
     wild = random.random(len(spoilt)) < _OUTLIER_SHARE
     spoilt[wild] += random.normal(0.0, _OUTLIER_SIZE, (np.count_nonzero(wild), 3))
-    courses[_SPOILT] = _online({**log, "mag": Stream(readings.times, spoilt)}, _WHOLE, settings)
+    histories[_SPOILT] = _online({**log, "mag": Stream(readings.times, spoilt)}, _WHOLE, settings)
     sums = {"hours": (readings.times[ends[1:] - 1] - readings.times[0]) / 3.6e12}
     for name in _FIGURE:
-        course = courses[name][:, :, 2]
-        sums[name] = np.column_stack([np.nan_to_num(course), np.isfinite(course[:, 0])])
-    return Figures({name: course[-1] for name, course in courses.items()}, sums)
+        history = histories[name][:, :, 2]
+        sums[name] = np.column_stack([np.nan_to_num(history), np.isfinite(history[:, 0])])
+    return Figures({name: history[-1] for name, history in histories.items()}, sums)
 
 
 def _trial_elsewhere(seed: int, settings: Settings) -> Figures:
     node, anomaly = np.random.default_rng(seed).uniform(0, 2 * np.pi, 2)
     settings = override(settings, {"orbit.ascending_node": node, "orbit.anomaly": anomaly})
     methods = [name for name in _METHODS if name != "ukf12"]
-    courses = _courses(simulate(settings, seed), settings, _WHOLE, methods)
-    return Figures({name: course[-1] for name, course in courses.items()})
+    histories = _courses(simulate(settings, seed), settings, _WHOLE, methods)
+    return Figures({name: history[-1] for name, history in histories.items()})
 
 
 def _courses(
@@ -110,20 +110,20 @@ def _courses(
     raw, sigma = log["mag"].values, settings.magnetometer.sigma
     field = log["ref"].values[np.searchsorted(log["ref"].times, log["mag"].times, "right") - 1]
     strength = np.linalg.norm(field, axis=1)
-    courses = {
+    histories = {
         "online": _online(log, pieces, settings),
         "twostep": _with_sigma(*batch.twostep(raw, strength, sigma))[None],
         "centered": _with_sigma(*batch.centered(raw, strength, sigma))[None],
     }
     for name in set(methods) & set(sequential.FILTERS):
         estimator = sequential.start(name, settings.calibrator.filter_prior)
-        courses[name] = np.full((len(pieces), 2, 9), np.nan)
+        histories[name] = np.full((len(pieces), 2, 9), np.nan)
         with suppress(np.linalg.LinAlgError):
             for index, piece in enumerate(pieces):
                 for reading, length in zip(raw[piece], strength[piece], strict=True):
                     estimator.update(reading, length, sigma)
-                courses[name][index] = _with_sigma(*estimator.estimate())
-    return courses
+                histories[name][index] = _with_sigma(*estimator.estimate())
+    return histories
 
 
 def _with_sigma(theta: Floats, covariance: Floats) -> Floats:
@@ -133,13 +133,13 @@ def _with_sigma(theta: Floats, covariance: Floats) -> Floats:
 
 
 def _online(log: Log, pieces: list[slice], settings: Settings) -> Floats:
-    calibrator, course = Calibrator(settings), []
+    calibrator, history = Calibrator(settings), []
     for piece in pieces:
         calibrator.process({"mag": log["mag"][piece], "ref": log["ref"]})
         if piece is pieces[-1]:
             calibrator.finish()
-        course.append((calibrator.calibration.parameters, calibrator.calibration.sigma))
-    return np.array(course)
+        history.append((calibrator.calibration.parameters, calibrator.calibration.sigma))
+    return np.array(history)
 
 
 def _gap(tally: Tally) -> float:

@@ -8,12 +8,12 @@ import numpy as np
 
 from attitude_estimation import rotations, simulation
 from attitude_estimation.errors import InputError
-from attitude_estimation.evaluation.montecarlo import Campaign, Figures, Outcome, charts, flights
+from attitude_estimation.evaluation.montecarlo import Campaign, Figures, Outcome, charts, trial
 from attitude_estimation.evaluation.montecarlo.campaign import RUNS_PER_SEED
 from attitude_estimation.evaluation.montecarlo.outcome import percent
 from attitude_estimation.evaluation.montecarlo.statistics import time_of_share
 from attitude_estimation.evaluation.report import Finding, Report, Table
-from attitude_estimation.evaluation.studies import damage, ordeal
+from attitude_estimation.evaluation.studies import fault_injection, fault_trial
 from attitude_estimation.samples import NANOSECONDS, Floats, Log
 from attitude_estimation.settings import Settings, override
 from attitude_estimation.settings.estimation import FILTERS
@@ -30,7 +30,7 @@ _LISTED = 20
 
 def reproduce(campaign: Campaign) -> Outcome:
     settings = campaign.settings(SCENARIO)
-    if settings.simulation.duration < ordeal.SHORTEST_RUN + 4 * settings.timing.window:
+    if settings.simulation.duration < fault_trial.SHORTEST_RUN + 4 * settings.timing.window:
         raise InputError("simulation.duration leaves no room for the faults and the recovery.")
     names = (settings.filter,) if "filter" in campaign.overrides else FILTERS
     tally = campaign.tally("Mixed faults", mixed_faults, settings, names, runs=_RUNS)
@@ -38,7 +38,7 @@ def reproduce(campaign: Campaign) -> Outcome:
     tracker = campaign.tally("Tracker faults", tracker_faults, settings, names, runs=_TRACKER_RUNS)
     recovered = is_recovered(runs)
     by_filter = {name: runs["filter"] == k for k, name in enumerate(names)}
-    by_fault = {kind: runs["kinds"][:, k] == 1 for k, kind in enumerate(ordeal.KINDS)}
+    by_fault = {kind: runs["kinds"][:, k] == 1 for k, kind in enumerate(fault_trial.KINDS)}
     failed: list[dict[str, Any]] = [
         {
             "run": tally.seeds[run] % RUNS_PER_SEED,
@@ -72,7 +72,9 @@ def reproduce(campaign: Campaign) -> Outcome:
             for name, own in by_filter.items():
                 if own.any():
                     times = np.where(recovered, runs["recovery"], np.inf)[own]
-                    charts.distribution(axes, times, ordeal.DEADLINE, charts.Clock(), label=name)
+                    charts.distribution(
+                        axes, times, fault_trial.DEADLINE, charts.Clock(), label=name
+                    )
             axes.set_ylabel("Runs (%)")
 
     broken = {name: int(runs[name].sum()) for name in _BROKEN}
@@ -93,10 +95,10 @@ def reproduce(campaign: Campaign) -> Outcome:
 
 
 def is_recovered(runs: dict[str, Floats]) -> Any:
-    return (runs["recovery"] <= ordeal.DEADLINE) & (runs["final_nees"] < _LARGEST_NEES)
+    return (runs["recovery"] <= fault_trial.DEADLINE) & (runs["final_nees"] < _LARGEST_NEES)
 
 
-def plan_of(seed: int, scenario: Settings, names: tuple[str, ...]) -> ordeal.Plan:
+def plan_of(seed: int, scenario: Settings, names: tuple[str, ...]) -> fault_trial.Plan:
     """Filters take turns. Their size, their bank and whether they know the inertia are drawn."""
     rng = np.random.default_rng([seed, 1])
     name = names[seed % RUNS_PER_SEED % len(names)]
@@ -109,17 +111,17 @@ def plan_of(seed: int, scenario: Settings, names: tuple[str, ...]) -> ordeal.Pla
         changes["spacecraft.inertia"] = ()
         names = tuple(other for other in names if other != "gyroless")
     log = simulation.simulate(scenario, seed)
-    return ordeal.make_plan(log, override(scenario, changes), names, rng)
+    return fault_trial.make_plan(log, override(scenario, changes), names, rng)
 
 
 def mixed_faults(seed: int, scenario: Settings, names: tuple[str, ...]) -> Figures:
     plan = plan_of(seed, scenario, names)
     try:
-        verdict, crashed = ordeal.judge(plan, *ordeal.endure(plan)), False
+        verdict, crashed = fault_trial.judge(plan, *fault_trial.run_plan(plan)), False
     except Exception:  # counting these is the point
         traceback.print_exc()
-        verdict, crashed = ordeal.Verdict(False, False, False, math.inf, math.nan), True
-    kinds = [kind in plan.kinds for kind in ordeal.KINDS]
+        verdict, crashed = fault_trial.Verdict(False, False, False, math.inf, math.nan), True
+    kinds = [kind in plan.kinds for kind in fault_trial.KINDS]
     which = names.index(plan.settings.filter)
     return Figures({**verdict._asdict(), "crashed": crashed, "filter": which, "kinds": kinds})
 
@@ -132,13 +134,13 @@ def tracker_faults(seed: int, scenario: Settings, names: tuple[str, ...]) -> Fig
     first, last = log["true"].times[[0, -1]].tolist()
     settled = first + 30 * NANOSECONDS
 
-    misled = damage.Scene(damage.own_copy(log), settings, rng, first, last)
-    damage.falsify_fixes(misled, _FALSE_SHARE)
+    misled = fault_injection.Scene(fault_injection.own_copy(log), settings, rng, first, last)
+    fault_injection.falsify_fixes(misled, _FALSE_SHARE)
     squares = [np.mean(_errors(each, settings, settled)[1] ** 2) for each in (log, misled.log)]
 
     moment = int(rng.integers(settled, (first + last) // 2))
-    turned = damage.Scene(damage.own_copy(log), settings, rng, moment, moment)
-    damage.missed_turn(turned)
+    turned = fault_injection.Scene(fault_injection.own_copy(log), settings, rng, moment, moment)
+    fault_injection.missed_turn(turned)
     times, angles = _errors(turned.log, settings, turned.start)
     wrong = times[angles > 10 * math.sqrt(squares[0]) + 10 * max(settings.star_tracker.sigma)]
     fixes = log["star"].times
@@ -147,7 +149,7 @@ def tracker_faults(seed: int, scenario: Settings, names: tuple[str, ...]) -> Fig
 
 
 def _errors(log: Log, settings: Settings, since: int) -> tuple[Any, Floats]:
-    estimates, truth = flights.estimate(log, settings), log["true"]
+    estimates, truth = trial.estimate(log, settings), log["true"]
     times, rows, true_rows = np.intersect1d(estimates.times, truth.times, return_indices=True)
     angles = rotations.angle_between(estimates.quaternion[rows], truth.values[true_rows])
     return times[times >= since], angles[times >= since]
@@ -198,7 +200,7 @@ def _findings(broken: dict[str, int], recovered: Any, tracker_rows: list[Any]) -
         Finding(
             "good" if recovered.mean() >= 0.99 else "problem",
             f"{recovered.sum():,} of {len(recovered):,} runs have recovered within "
-            f"{ordeal.DEADLINE:g} s of their last fault.",
+            f"{fault_trial.DEADLINE:g} s of their last fault.",
         ),
         Finding(
             "good" if growth < 0.05 and fixes <= 10 else "warning",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation import rotations, simulation
-from attitude_estimation.evaluation.montecarlo import Campaign, Figures, flights, scoring
+from attitude_estimation.evaluation.montecarlo import Campaign, Figures, scoring, trial
 from attitude_estimation.samples import NANOSECONDS, Floats
 from attitude_estimation.settings import Settings
 
@@ -78,7 +78,7 @@ def _trial(seed: int, scenario: Settings, variants: tuple[Settings, ...]) -> Fig
     }
     noise = []
     for settings in variants:
-        e = flights.estimate(log, settings)
+        e = trial.estimate(log, settings)
         rows = np.searchsorted(e.times, fixes)
         in_body = rotations.multiply(rotations.conjugate(e.quaternion[rows]), q_true)
         sums["square"].append(np.mean(rotations.to_rotation_vector(in_body) ** 2, axis=0))

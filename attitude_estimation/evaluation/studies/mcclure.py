@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, flights
+from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, trial
 from attitude_estimation.evaluation.montecarlo.outcome import percent
 from attitude_estimation.evaluation.montecarlo.statistics import Score
 from attitude_estimation.evaluation.report import Finding, Report, Table
@@ -34,7 +34,7 @@ _PAPER = {
 def reproduce(campaign: Campaign) -> Outcome:
     scenario = campaign.settings(_SCENARIO)
     simulation = scenario.simulation
-    scores = flights.compare(
+    scores = trial.compare(
         campaign,
         "Table 1",
         scenario,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from attitude_estimation import simulation
-from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, flights
+from attitude_estimation.evaluation.montecarlo import Campaign, Outcome, charts, trial
 from attitude_estimation.evaluation.montecarlo.outcome import figures_of, percent
 from attitude_estimation.evaluation.montecarlo.statistics import Score, share_by, time_of_share
 from attitude_estimation.evaluation.report import Finding, Report, Table, angle, duration, plots
@@ -113,7 +113,7 @@ def run_case(campaign: Campaign, name: str) -> dict[str, Score]:
     case = CASES[name]
     scenario = campaign.settings(case.scenario, case.changes)
     filters = {start: _settings(campaign, case, start) for start in case.starts}
-    return flights.compare(campaign, name, scenario, filters, runs=_RUNS, threshold=case.threshold)
+    return trial.compare(campaign, name, scenario, filters, runs=_RUNS, threshold=case.threshold)
 
 
 def _settings(campaign: Campaign, case: Case, start: str) -> Settings:
@@ -136,7 +136,7 @@ def _judge(name: str, start: str, score: Score) -> Finding:
 
 def _draw_run(report: Report, settings: Settings, seed: int) -> None:
     log = simulation.simulate(settings, seed)
-    estimates, truth = flights.estimate(log, settings), log["true"]
+    estimates, truth = trial.estimate(log, settings), log["true"]
     shown = slice(len(estimates) // 5)
     rows = np.searchsorted(truth.times, estimates.times[shown])
     seconds = (truth.times[rows] - truth.times[0]) / NANOSECONDS

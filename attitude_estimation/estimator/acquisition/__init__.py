@@ -1,0 +1,4 @@
+"""The attitude from nothing: a window of vectors, fitted from several starts.
+
+Start with `hypotheses`.
+"""

@@ -1,0 +1,1 @@
+"""Gravity, north and rest, for a body on the ground. Start with `gravity`."""

@@ -1,0 +1,151 @@
+"""On the ground: the gyro's bias, read directly while the body stands still.
+
+A steady gyro alone does not prove rest: an air-bearing table turns steadily too. So a reading
+counts only for as much as gravity and the field, unmoved in body axes, rule a turn out. A slow turn
+about the vertical that the field does show is taken off the reading.
+"""
+
+import math
+
+import numpy as np
+
+from attitude_estimation import rotations
+from attitude_estimation.estimator.ground.records import TICK
+from attitude_estimation.estimator.ordering.events import GYRO
+from attitude_estimation.estimator.tracking.track import AT_REST
+from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW, Family
+from attitude_estimation.jit import kernel, routine
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.rotations.scalar import Vector
+from attitude_estimation.structs import Record, Records
+
+_STEADY_RATE = 0.005  # rad/s by which a tick may differ from the mean, beyond the gyro's noise
+_LONGEST = 30.0  # s in one reading, since the bias wanders
+_LEAST_TICKS = 5
+_MOVED = 16.0  # chi-square of a slope, from which the vector has moved
+_TURNS = 6.0  # the same, from which a turn is likelier than rest
+_WIDEST_TURN = 0.6  # rad: beyond it, the field's path is no straight line
+_SPIN_ERROR = 0.03  # of a turn's rate as the field shows it, for an imperfect calibration
+_GATE = 16.3  # chi-square of three degrees of freedom, at 0.1%
+
+
+@kernel
+def add_rate(rest: Record, reading: Vector) -> None:
+    rest.samples += 1
+    so3.put_vector(rest.rates, 0, so3.add(so3.vector_at(rest.rates, 0), reading))
+
+
+@routine
+def _extend(trend: Record, t: float, v: Vector) -> None:
+    kept = 1.0 if trend.count else 0.0
+    trend.count += 1
+    trend.t, trend.tt = kept * trend.t + t, kept * trend.tt + t * t
+    trend.vv = kept * trend.vv + so3.dot(v, v)
+    for axis in range(3):
+        trend.v[axis] = kept * trend.v[axis] + v[axis]
+        trend.tv[axis] = kept * trend.tv[axis] + t * v[axis]
+
+
+@routine
+def _fit(trend: Record) -> tuple[Vector, Vector, float, float]:
+    """Mean, slope, and the variance on each axis of the mean and of the slope."""
+    count = trend.count
+    mean = so3.scale(1.0 / count, so3.vector_at(trend.v, 0))
+    span = trend.tt - trend.t**2 / count
+    slope = so3.scale(
+        1.0 / span, so3.subtract(so3.vector_at(trend.tv, 0), so3.scale(trend.t, mean))
+    )
+    left = trend.vv - count * so3.dot(mean, mean) - span * so3.dot(slope, slope)
+    scatter = max(left, 1e-12 * trend.vv) / (3 * (count - 2))
+    return mean, slope, scatter / count, scatter / span
+
+
+@kernel
+def add_field(track: Record, field: Vector) -> None:
+    _extend(track.ground.rest.mag, (track.now - track.ground.rest.since) * 1e-9, field)
+
+
+@kernel
+def _begin(track: Record, tuning: Record) -> None:
+    rest = track.ground.rest
+    rest.since, rest.due = track.now, tuning.ground.rest_time
+    rest.gyro.count = rest.accel.count = rest.mag.count = 0
+
+
+@routine
+def tick(track: Record, tuning: Record, force: Vector) -> None:
+    """Follow the stillness, and ask for `correct_bias` each time that it has doubled in length."""
+    rest = track.ground.rest
+    if rest.samples == 0 or tuning.ground.rest_time == 0.0:
+        return
+    rate = so3.scale(1.0 / rest.samples, so3.vector_at(rest.rates, 0))
+    rest.samples = 0
+    so3.put_vector(rest.rates, 0, (0.0, 0.0, 0.0))
+    change = so3.subtract(
+        rate, so3.scale(1.0 / max(rest.gyro.count, 1), so3.vector_at(rest.gyro.v, 0))
+    )
+    limit = _STEADY_RATE + 5.0 * math.sqrt(tuning.arw_variance / TICK)
+    if rest.gyro.count == 0 or so3.norm(change) > limit:
+        _begin(track, tuning)
+    lasted = (track.now - rest.since) * 1e-9
+    _extend(rest.gyro, lasted, rate)
+    _extend(rest.accel, lasted, force)
+    if lasted < rest.due or rest.gyro.count < _LEAST_TICKS:
+        return
+    if _measure(rest, tuning, lasted):
+        track.request = AT_REST
+    rest.due = 2.0 * lasted
+    if rest.due > _LONGEST:
+        rest.gyro.count = 0
+
+
+@kernel
+def _measure(rest: Record, tuning: Record, lasted: float) -> bool:
+    """Fill `rest.bias` and `rest.noise`. Returns False if the vectors do not allow it."""
+    to_gyro = so3.transpose(so3.block_at(tuning.mounting[GYRO], 0, 0))
+    bias, _, variance, _ = _fit(rest.gyro)
+    force, drift, _, drift_variance = _fit(rest.accel)
+    up = so3.unit(force)
+    sideways = so3.cross(up, drift)
+    if so3.dot(sideways, sideways) > _MOVED * drift_variance:
+        return False
+    tilt_variance, heading_variance = drift_variance / so3.dot(force, force), 0.0
+    if rest.mag.count >= _LEAST_TICKS:
+        field, drift, _, drift_variance = _fit(rest.mag)
+        east = so3.cross(field, up)
+        spin = so3.dot(drift, east) / so3.dot(east, east)
+        heading_variance = drift_variance / so3.dot(east, east)
+        unexplained = so3.subtract(drift, so3.scale(spin, east))
+        if so3.dot(unexplained, unexplained) > _MOVED * drift_variance:  # a magnet, not a turn
+            return False
+        if abs(spin) * lasted > _WIDEST_TURN:
+            return False
+        if spin * spin > _TURNS * heading_variance:
+            bias = so3.subtract(bias, so3.apply(to_gyro, so3.scale(spin, up)))
+            heading_variance += (_SPIN_ERROR * spin) ** 2
+
+    up = so3.apply(to_gyro, up)
+    level = max(variance, tuning.arw_variance / lasted) + tilt_variance
+    along = so3.outer(so3.scale(heading_variance - tilt_variance, up), up)
+    so3.put_vector(rest.bias, 0, bias)
+    so3.put_block(rest.noise, 0, 0, so3.matrix_add(so3.diagonal(level, level, level), along))
+    return math.isfinite(level + heading_variance)
+
+
+def correct_bias(family: Family, members: Records, rest: Record) -> None:
+    """The Kalman update of each member by the reading, unless it is too large to be a bias."""
+    bias = slice(BIAS, SCALE)
+    for member in members:
+        covariance = family.covariance(member)
+        precision = np.linalg.inv(covariance[bias, bias] + rest.noise)
+        innovation = rest.bias - member.bias
+        if innovation @ precision @ innovation > _GATE:
+            continue
+        gain = covariance[:, bias] @ precision
+        correction = gain @ innovation
+        member.q = rotations.multiply(rotations.from_rotation_vector(correction[:BIAS]), member.q)
+        member.bias += correction[bias]
+        extra = member.states - SCALE
+        member.scale[SCALE_ROW[:extra], SCALE_COLUMN[:extra]] += correction[SCALE:]
+        covariance -= gain @ covariance[bias]
+        family.store(member, (covariance + covariance.T) / 2)

@@ -1,0 +1,322 @@
+"""Samples in the order of their stamps, whatever the order of their delivery.
+
+A sample within the window goes to its place, and an older one is dropped. A stamp far ahead, or
+one that goes back, is held until the next ones show whether the clock really jumped.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from attitude_estimation.errors import InputError
+from attitude_estimation.estimator.ordering.events import (
+    COVARIANCE,
+    GROUPS,
+    STAR,
+    STAR3,
+    SUN_REF,
+    SWITCH,
+    WIDTH,
+)
+from attitude_estimation.jit import compiled, kernel, routine
+from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps, Stream
+from attitude_estimation.settings import Settings
+from attitude_estimation.structs import Record, Records, record
+
+CLOCK = record(
+    window=int,
+    count=int,  # of events
+    dirty=int,  # the first event that the loop has not seen in its present place
+    newest=int,
+    horizon=int,  # no event before this can come any more
+    stride=int,  # the longest of the recent steps of `newest`
+    pacer=int,  # the kind that last moved `newest`
+    last=[int, SWITCH],  # the newest stamp of each kind
+    held=int,  # they lie in the first slots, ahead of the events
+    held_ahead=bool,
+    jumped_back=bool,
+    late=int,
+    duplicates=int,
+    wild=int,
+)
+
+FIRST = 16  # slots for held samples; the last of them takes each new sample
+_INBOX = FIRST - 1
+_PROOF_OF_JUMP = 4  # samples in a row that go back
+_STRIDES = 10  # a step this many times the usual one needs a witness
+_LATEST = 1 << 62
+_UPPER = (0, 1, 2, 4, 5, 8)
+
+
+@kernel
+def _move(times: Stamps, kinds: Stamps, samples: Floats, target: int, source: int) -> None:
+    times[target], kinds[target] = times[source], kinds[source]
+    for j in range(WIDTH):
+        samples[target, j] = samples[source, j]
+
+
+@kernel
+def _count(clock: Record, time: int, kind: int, place: int) -> None:
+    """Note an event that has been put in its place."""
+    clock.count += 1
+    clock.dirty = min(clock.dirty, place)
+    clock.last[kind] = max(clock.last[kind], time)
+    if time > clock.newest:
+        if clock.newest != NEVER:
+            step = min(time - clock.newest, _STRIDES * clock.stride or _LATEST, _LATEST // 64)
+            clock.stride = max(step, clock.stride - clock.stride // 64)
+        clock.newest, clock.pacer = time, kind
+        clock.horizon = max(clock.horizon, time - clock.window)
+
+
+@kernel
+def _comes_next(clock: Record, kinds: Stamps, time: int, kind: int) -> bool:
+    """Whether a sample simply goes at the end, as nearly all do."""
+    if clock.held or clock.count == FIRST or time < clock.horizon:
+        return False
+    if time == clock.newest:
+        return bool(kind > kinds[clock.count - 1])
+    return bool(0 < time - clock.newest <= max(clock.window, _STRIDES * clock.stride))
+
+
+@routine
+def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source: int) -> None:
+    time, kind, place = times[source], kinds[source], clock.count
+    while place > FIRST and (times[place - 1], kinds[place - 1]) > (time, kind):
+        place -= 1
+    if place > FIRST and times[place - 1] == time and kinds[place - 1] == kind:
+        clock.duplicates += kind != SUN_REF
+        return
+    for index in range(clock.count, place, -1):
+        _move(times, kinds, samples, index, index - 1)
+    _move(times, kinds, samples, place, source)
+    _count(clock, time, kind, place)
+
+
+@routine
+def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None:
+    """Decide about the sample in the inbox."""
+    time, kind = times[_INBOX], kinds[_INBOX]
+    if not NEVER < time < _LATEST:
+        clock.wild += 1
+        return
+    reach = max(clock.window, _STRIDES * clock.stride)
+    if clock.held and clock.held_ahead:
+        if kinds[0] == SUN_REF and time == times[0] and clock.held == 1:  # one sample, not two
+            _move(times, kinds, samples, 1, _INBOX)
+            clock.held = 2
+            return
+        if time - clock.newest > reach and time >= times[0] - clock.window:
+            for index in range(clock.held):
+                _insert(clock, times, kinds, samples, index)
+            reach = max(clock.window, _STRIDES * clock.stride)
+        else:
+            clock.wild += 1
+        clock.held = 0
+
+    if time < clock.horizon:
+        clock.late += kind != SUN_REF
+        # A slow sensor is merely late. After a jump, each sensor's own stamps go back.
+        if time < clock.last[kind] - clock.window and clock.held < _INBOX:
+            _move(times, kinds, samples, clock.held, _INBOX)
+            clock.held, clock.held_ahead = clock.held + 1, False
+            paced = clock.held == _INBOX
+            for index in range(clock.held):
+                paced |= kinds[index] == clock.pacer
+            clock.jumped_back = clock.held >= _PROOF_OF_JUMP and paced
+    elif clock.newest != NEVER and time - clock.newest > reach:
+        _move(times, kinds, samples, 0, _INBOX)
+        clock.held, clock.held_ahead = 1, True
+    else:
+        clock.held = 0
+        _insert(clock, times, kinds, samples, _INBOX)
+
+
+@compiled
+def _admit_one(clocks: Records, times: Stamps, kinds: Stamps, samples: Floats) -> int:
+    _admit(clocks[0], times, kinds, samples)
+    return -1 if clocks[0].jumped_back else int(clocks[0].count)
+
+
+@compiled
+def _admit_streams(
+    clocks: Records,
+    times: Stamps,
+    kinds: Stamps,
+    samples: Floats,
+    streams: tuple[tuple[Stamps, Stamps, Floats, Floats], ...],
+    present: Stamps,
+    cursors: Stamps,
+    heads: Stamps,
+    stop: int,
+) -> bool:
+    """Merge streams by delivery until the timeline reaches `stop`. Returns whether any is left."""
+    clock, done = clocks[0], np.iinfo(np.int64).max
+    while clock.count < stop and not clock.jumped_back:
+        which = 0
+        for other in range(1, len(present)):
+            if heads[other] < heads[which]:
+                which = other
+        if heads[which] == done:
+            return False
+        kind, row = present[which], cursors[which]
+        delivery, stamps, values, covariance = streams[kind]
+        cursors[which] += 1
+        heads[which] = delivery[row + 1] if row + 1 < len(delivery) else done
+
+        is_next = _comes_next(clock, kinds, stamps[row], kind)
+        slot = clock.count if is_next else _INBOX
+        times[slot], kinds[slot], sample = stamps[row], kind, samples[slot]
+        sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
+        sample[3] = values[row, 3] if STAR <= kind <= STAR3 else 0.0
+        for j in range(6):
+            sample[COVARIANCE + j] = covariance[row, _UPPER[j]] if len(covariance) else 0.0
+        if is_next:
+            _count(clock, stamps[row], kind, slot)
+        else:
+            _admit(clock, times, kinds, samples)
+    return True
+
+
+def _width(kind: int) -> int:
+    return 4 if STAR <= kind <= STAR3 else 3
+
+
+def _lengthened(array: Any, size: int) -> Any:
+    longer = np.empty((size, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+class Block:
+    """Some streams, and how far they have been read."""
+
+    _NOTHING = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 9)))
+
+    def __init__(self, log: Mapping[str, Stream]) -> None:
+        streams = [self._NOTHING] * len(GROUPS)
+        for kind, group in enumerate(GROUPS):
+            stream = log.get(group)
+            if stream is None or not len(stream):
+                continue
+            if stream.values.shape[1] != _width(kind):
+                raise InputError(
+                    f"A '{group}' sample has {_width(kind)} numbers, not {stream.values.shape[1]}."
+                )
+            if (stream.delivery[1:] < stream.delivery[:-1]).any():
+                stream = stream[np.argsort(stream.delivery, kind="stable")]
+            stated = (
+                self._NOTHING[3] if stream.covariance is None else stream.covariance.reshape(-1, 9)
+            )
+            parts: Any = stream.delivery, stream.times, stream.values, stated
+            streams[kind] = tuple(a if a.flags.writeable else a.copy() for a in parts)
+        self.streams = tuple(streams)
+        self.present = np.array([k for k, parts in enumerate(streams) if len(parts[0])], np.int64)
+        self.cursors = np.zeros(len(self.present), np.int64)
+        self.heads = np.array([streams[kind][0][0] for kind in self.present], np.int64)
+        self.size = sum(len(parts[0]) for parts in streams)
+
+
+class Timeline:
+    """The events that a rewind may still need. They start at index FIRST."""
+
+    def __init__(self, window: float) -> None:
+        self._clocks = np.zeros(1, CLOCK)
+        self.clock: Record = self._clocks[0]
+        self.dirty = self._clocks["dirty"]
+        self.times, self.kinds = np.empty(FIRST, np.int64), np.empty(FIRST, np.int64)
+        self.samples = np.empty((FIRST, WIDTH))
+        self._switches: dict[int, Settings] = {}
+        self._switch_count = 0
+        self.set_window(window)
+        self.clear()
+
+    def set_window(self, seconds: float) -> None:
+        self.clock.window = round(seconds * NANOSECONDS)
+
+    def clear(self) -> None:
+        """Forget the events and the time, but not the counts of what was dropped."""
+        clock = self.clock
+        clock.count = clock.dirty = FIRST
+        clock.newest = clock.horizon = clock.last = NEVER
+        clock.stride = clock.held = clock.jumped_back = 0
+        self._switches.clear()
+
+    def reserve(self, events: int) -> None:
+        """Make room for this many in all."""
+        if len(self.times) < events + FIRST:
+            size = 2 * (events + FIRST)
+            self.times, self.kinds, self.samples = (
+                _lengthened(array, size) for array in (self.times, self.kinds, self.samples)
+            )
+
+    def add(self, kind: int, time: int, values: Any, covariance: Any = None) -> int:
+        """Admit one sample. Returns the count of events, or -1 if the clock has jumped back."""
+        if len(values) != _width(kind):
+            raise InputError(
+                f"A '{GROUPS[kind]}' sample has {_width(kind)} numbers, not {len(values)}."
+            )
+        self.times[_INBOX], self.kinds[_INBOX] = time, kind
+        inbox = self.samples[_INBOX]
+        inbox[3:] = 0.0
+        inbox[: len(values)] = values
+        if covariance is not None:
+            inbox[COVARIANCE:] = np.asarray(covariance).take(_UPPER)
+        return _admit_one(self._clocks, self.times, self.kinds, self.samples)
+
+    def add_block(self, block: Block, stop: int) -> bool:
+        """Admit samples up to a count of events. Returns whether the block has more."""
+        arrays = self._clocks, self.times, self.kinds, self.samples
+        reading = block.streams, block.present, block.cursors, block.heads
+        return bool(block.size) and _admit_streams(*arrays, *reading, stop)
+
+    def add_switch(self, settings: Settings) -> None:
+        """New settings, from the newest time on."""
+        clock = self.clock
+        self.reserve(clock.count + 1)
+        self._switch_count += 1
+        self._switches[self._switch_count] = settings
+        self.times[clock.count], self.kinds[clock.count] = clock.newest, SWITCH
+        self.samples[clock.count, 0] = self._switch_count
+        clock.count += 1
+
+    def settings_of(self, index: int) -> Settings:
+        return self._switches[int(self.samples[index, 0])]
+
+    def restart(self) -> None:
+        """After a jump back, begin again with the samples that proved it."""
+        held = int(self.clock.held)
+        self.clock.late -= np.count_nonzero(self.kinds[:held] != SUN_REF)
+        proof = self.times[:held].copy(), self.kinds[:held].copy(), self.samples[:held].copy()
+        self.clear()
+        for event in zip(*proof, strict=True):
+            self.times[_INBOX], self.kinds[_INBOX], self.samples[_INBOX] = event
+            _admit_one(self._clocks, self.times, self.kinds, self.samples)
+
+    def close(self) -> None:
+        """No witness will come for a held stamp. It stands only if nothing made it look odd."""
+        clock = self.clock
+        if clock.held and clock.held_ahead:
+            if clock.stride:
+                clock.wild += 1
+            else:
+                for index in range(clock.held):
+                    _insert(clock, self.times, self.kinds, self.samples, index)
+        clock.held = 0
+        clock.horizon = clock.newest + 1
+
+    def settled(self) -> int:
+        """The index of the first event that a late sample could still precede."""
+        clock = self.clock
+        return FIRST + int(np.searchsorted(self.times[FIRST : clock.count], clock.horizon))
+
+    def drop(self, events: int) -> None:
+        """Forget the oldest events."""
+        clock, kept = self.clock, FIRST + events
+        for index in np.flatnonzero(self.kinds[FIRST:kept] == SWITCH) if self._switches else ():
+            del self._switches[int(self.samples[FIRST + index, 0])]
+        for array in (self.times, self.kinds, self.samples):
+            array[FIRST : clock.count - events] = array[kept : clock.count]
+        clock.count -= events
+        clock.dirty -= events

@@ -1,0 +1,64 @@
+"""What is done to a sample before it is fused. Spacecraft compile none of the `ground` code."""
+
+from typing import Any, NamedTuple
+
+from attitude_estimation.estimator.ground import compass, gravity
+from attitude_estimation.estimator.ordering.events import ACCEL, GYRO, MAG
+from attitude_estimation.filters.state import BIAS, covariance_block
+from attitude_estimation.jit import Method
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.structs import Record
+
+
+class Anywhere(NamedTuple):
+    """Each sample is an observation as it is."""
+
+    unused: bool = False  # Numba has no type for an empty named tuple
+
+
+class Ground(NamedTuple):
+    """With a gyro, gravity and the local field."""
+
+    unused: bool = False
+
+
+def _condition(
+    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+) -> Any:
+    """See a usable sample. Returns whether the pending observation is then one to fuse."""
+
+
+CONDITION = Method(_condition)
+condition = CONDITION.call
+
+
+@CONDITION.of(Anywhere)
+def _as_it_is(
+    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+) -> bool:
+    return True
+
+
+@CONDITION.of(Ground)
+def _on_ground(
+    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+) -> bool:
+    if kind == GYRO:
+        gravity.follow_gyro(track, tuning, member)
+    if not (kind == ACCEL or (kind == MAG and track.ground.active)):
+        return True
+    observation = track.pending[track.pending_count]
+    batch = track.ground.vertical.batch if kind == ACCEL else track.ground.compass.batch
+    dt = gravity.gather(track, member, batch, observation)
+    if dt == 0.0:
+        return False
+    attitude = covariance_block(family, member, 0)
+    tilt, bias = (
+        0.5 * (attitude[0][0] + attitude[1][1]),
+        so3.trace(covariance_block(family, member, BIAS)) / 3,
+    )
+    track.ground.tilt_variance, track.ground.heading_variance = tilt, attitude[2][2]
+    track.ground.bias_variance = bias
+    if kind == ACCEL:
+        return gravity.observe_gravity(track, tuning, member, dt, observation)
+    return compass.observe_north(track, tuning, member, dt, observation)

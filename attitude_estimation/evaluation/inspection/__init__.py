@@ -1,0 +1,1 @@
+"""The `inspect` command: what a recording holds, and what is wrong. Start with `survey`."""

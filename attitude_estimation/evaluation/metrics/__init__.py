@@ -1,0 +1,1 @@
+"""Errors against the truth, and tests of consistency. Start with `scoring`."""

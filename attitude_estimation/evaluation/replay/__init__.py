@@ -1,0 +1,1 @@
+"""The `replay` command: estimates, a verdict and advice. Start with `command`."""

@@ -1,0 +1,1 @@
+"""Gazebo as the rigid body of a simulation. Start with `node`."""

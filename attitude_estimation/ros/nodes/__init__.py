@@ -1,0 +1,1 @@
+"""The nodes, one a file. Start with `base`, which they all extend."""

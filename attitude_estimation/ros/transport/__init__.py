@@ -1,0 +1,1 @@
+"""Topics, their messages as CDR, parameters and flow control. Start with `topics`."""
