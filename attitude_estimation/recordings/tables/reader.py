@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
 
 from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.recordings import conversion
+from attitude_estimation.recordings.archives import File, unpack
 from attitude_estimation.recordings.groups import GROUPS, options
 from attitude_estimation.recordings.recording import Recording, listing
 from attitude_estimation.recordings.tables.body import Body
@@ -28,12 +30,14 @@ class TableRecording(Recording):
     ) -> None:
         """`is_alone`: there is no bag, so every column that a setting names must be here."""
         super().__init__(paths, settings, groups)
-        self._is_one_file = is_alone and len(paths) == 1
         self._labels: dict[str, None] = {}
         logs = []
-        for path in paths:
-            with open_sheet(path, settings, self.notice) as sheet:
-                logs.append(self._read(sheet))
+        with TemporaryDirectory(prefix="attitude-estimation-") as scratch:
+            files = [f for p in paths for f in unpack(File(p, str(p)), Path(scratch), self.notice)]
+            self._is_one_file = is_alone and len(files) == 1
+            for file in files:
+                with open_sheet(file, settings, self.notice) as sheet:
+                    logs.append(self._read(sheet))
         for group in groups if is_alone else ():
             if (names := options(settings, group).columns) and group not in self.sources:
                 raise InputError(

@@ -6,11 +6,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings import limits
+from attitude_estimation.recordings.archives import File
 from attitude_estimation.recordings.tables.header import Header
 from attitude_estimation.recordings.tables.text import SEPARATORS, Rows, TextFile
 from attitude_estimation.recordings.tables.workbook import is_workbook, open_workbook, sheet_rows
@@ -37,7 +37,7 @@ class Sheet:
 
 
 @contextmanager
-def open_sheet(path: Path, settings: Settings, notice: Callable[[str], None]) -> Iterator[Sheet]:
+def open_sheet(path: File, settings: Settings, notice: Callable[[str], None]) -> Iterator[Sheet]:
     if not is_workbook(path):
         yield _in_text(path, settings, notice)
         return
@@ -45,7 +45,7 @@ def open_sheet(path: Path, settings: Settings, notice: Callable[[str], None]) ->
         yield _in_workbook(path, sheets, settings, notice)
 
 
-def _in_text(path: Path, settings: Settings, notice: Callable[[str], None]) -> Sheet:
+def _in_text(path: File, settings: Settings, notice: Callable[[str], None]) -> Sheet:
     file = TextFile(path, settings.input.encoding)
     sheets, failures = [], []
     for separator in SEPARATORS:
@@ -66,7 +66,7 @@ def _in_text(path: Path, settings: Settings, notice: Callable[[str], None]) -> S
 
 
 def _in_workbook(
-    path: Path, sheets: dict[str, Any], settings: Settings, notice: Callable[[str], None]
+    path: File, sheets: dict[str, Any], settings: Settings, notice: Callable[[str], None]
 ) -> Sheet:
     wanted = settings.input.sheet
     titles = [title for title in sheets if wanted.casefold() in ("", title.casefold())]
@@ -83,7 +83,7 @@ def _in_workbook(
     return found[logs[0]] if logs else max(found.values(), key=lambda sheet: sheet.header.score)
 
 
-def _find_header(path: Path, rows: Callable[[], Rows], settings: Settings) -> tuple[Header, int]:
+def _find_header(path: File, rows: Callable[[], Rows], settings: Settings) -> tuple[Header, int]:
     """The row in which most names mean something; failing that, the widest row of text."""
     best, line, proof = Header([], settings), 0, 0
     merit = 0, 0

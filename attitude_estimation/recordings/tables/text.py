@@ -9,6 +9,7 @@ from pathlib import Path
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import marked_encoding
 from attitude_estimation.recordings import limits
+from attitude_estimation.recordings.archives import File
 
 Rows = Generator[tuple[int, list[str]], None, None]  # each with the number of its line
 
@@ -18,7 +19,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x89HDF": "an HDF5 file",
-    b"\x1f\x8b": "compressed with gzip",
+    b"\x1f\x8b": "compressed twice",
     b"PAR1": "a Parquet file",
     b"ULog": "a ULog file",
     b"%PDF": "a PDF file",
@@ -28,21 +29,20 @@ _WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\])]{1,20
 
 
 class TextFile:
-    def __init__(self, path: Path, encoding: str) -> None:
+    def __init__(self, path: File, encoding: str) -> None:
         self.path = path
-        if path.stat().st_size > limits.TABLE_BYTES:
+        if path.path.stat().st_size > limits.TABLE_BYTES:
             raise InputError(
                 f"{path}: over the limit of {limits.TABLE_BYTES >> 30} GiB for a table."
             )
-        with path.open("rb") as file:
-            head = file.read(4096)
+        head = path.head()
         for magic, kind in _OTHER_FORMATS.items():
             if head.startswith(magic):
                 raise InputError(f"{path} is {kind}. Save it as CSV or xlsx.")
         marked = marked_encoding(head)
         if not marked and not encoding and len(_CONTROL.findall(head.rstrip(b"\0"))) > 8:
             raise InputError(f"{path} is neither a bag, a text table nor an xlsx workbook.")
-        self.is_guessed = not (marked or encoding or _is_utf8(path))
+        self.is_guessed = not (marked or encoding or _is_utf8(path.path))
         self.encoding = marked or encoding or (_WESTERN if self.is_guessed else "utf-8")
         try:
             "".encode(self.encoding)
@@ -68,7 +68,7 @@ class TextFile:
             raise InputError(f"{self.path}, line {number}: {error}.") from None
 
     def _lines(self) -> Iterator[str]:
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
+        with self.path.path.open(encoding=self.encoding, errors="replace") as file:
             read = partial(file.readline, limits.LINE_CHARACTERS)
             for number, line in enumerate(iter(read, ""), 1):
                 if len(line) == limits.LINE_CHARACTERS:
