@@ -1,23 +1,18 @@
-"""Compilation with Numba. Without it, the same code runs as plain Python."""
+"""Compilation with Numba. Without it, the same code runs as plain Python.
+
+Marking a function does not import Numba: the first call of a compiled function does.
+"""
 
 import hashlib
 import os
 import re
+import threading
 import warnings
 from collections.abc import Callable
-from functools import cache, singledispatch
+from functools import cache, partial, singledispatch, wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
-
-try:
-    import numba
-    from numba.extending import overload, register_jitable
-
-    _AVAILABLE = True
-except ImportError:
-    _AVAILABLE = False
-    warnings.warn("Numba is not installed: estimation runs some 300 times slower.", stacklevel=1)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,37 +24,73 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
     "no_cfunc_wrapper": True,
 }
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any], bool]] = []
+_lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """A helper that is inlined into compiled code, and stays plain Python for Python."""
-    if _AVAILABLE:
-        register_jitable(forceinline=True, **_OPTIONS)(function)
+    _unregistered.append((function, lambda *_, **__: function, True))
     return function
 
 
 def routine(function: Function) -> Function:
     """Like `kernel`, but called rather than inlined: for long functions with several callers."""
-    if _AVAILABLE:
-        register_jitable(**_OPTIONS)(function)
+    _unregistered.append((function, lambda *_, **__: function, False))
     return function
 
 
 def compiled(function: Function) -> Function:
     """An entry point from Python, compiled at its first call and cached on disk."""
-    if not _AVAILABLE:
+    dispatcher = cache(partial(_dispatcher, function))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if _unregistered:
+            _register()
+        return dispatcher()(*arguments)
+
+    _unregistered.append((call, lambda *_: function, False))
+    return cast(Function, call)
+
+
+@cache
+def _numba() -> Any:
+    try:
+        import numba.extending
+    except ImportError:
+        warnings.warn(
+            "Numba is not installed: estimation runs some 300 times slower.", stacklevel=1
+        )
+        return None
+    return numba
+
+
+def _register() -> None:
+    with _lock:
+        while _unregistered:
+            called, select, inline = _unregistered[-1]
+            if numba := _numba():
+                options = {"forceinline": inline, **_OPTIONS}
+                numba.extending.overload(called, jit_options=options, strict=False)(select)
+            _unregistered.pop()
+
+
+def _dispatcher(function: Any) -> Any:
+    if not (numba := _numba()):
         return function
     # Numba notices a change in the function's own file only, so the cache folder is named
     # after every source the function can reach.
-    config: Any = numba.config
-    usual = config.CACHE_DIR
-    config.CACHE_DIR = str(Path(usual or _cache_home()) / _fingerprint(function.__module__))
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # nowhere to keep a cache
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = usual
+    with _lock:
+        usual = numba.config.CACHE_DIR
+        folder = Path(usual or _cache_home()) / _fingerprint(function.__module__)
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # nowhere to keep a cache
+            return numba.njit(nogil=True, **_OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = usual
 
 
 @cache
@@ -83,9 +114,7 @@ class Method:
             return self._bodies.dispatch(types[0].instance_class)
 
         self.call = call
-        if _AVAILABLE:
-            options: Any = {"forceinline": inline, **_OPTIONS}
-            overload(call, jit_options=options, strict=False)(select)
+        _unregistered.append((call, select, inline))
 
     def of(self, selector: type) -> Callable[[Function], Function]:
         """Register the body for one class of first argument."""
@@ -110,7 +139,7 @@ def _source_of(module: str) -> Path:
 def _imports(module: str) -> tuple[bytes, tuple[str, ...]]:
     """The source of a module, and the names within this package that it imports."""
     path = _source_of(module)
-    if not path.is_file() or module.startswith(f"{_PACKAGE.name}.settings"):
+    if not path.is_file():
         return b"", ()
     source = path.read_bytes()
     found = []
