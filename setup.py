@@ -6,8 +6,10 @@ from setuptools import find_packages, setup
 
 NAME = "attitude_estimation"
 NODES = [
-    *("spacecraft", "gazebo", "orbit", "gyro", "magnetometer", "star_tracker", "sun_sensor"),
-    *("calibrator", "estimator", "controller", "recorder", "view"),
+    *("spacecraft", "gazebo", "orbit", "sensor"),
+    *("calibrator", "estimator", "imu_filter", "controller", "recorder", "view"),
+    # `sensor` runs any sensor. These four were released under names of their own.
+    *("gyro", "magnetometer", "star_tracker", "sun_sensor"),
 ]
 
 
@@ -42,12 +44,15 @@ setup(
         "numpy>=1.26",
         "openpyxl",
         "pyerfa",
+        "pymavlink",
+        "pyulog",
         "PyYAML",
         "rich",
         "rosbags",
         "scipy",
         "sgp4",
         "sympy",
+        "transforms3d",
     ],
     extras_require={
         "dask": ["dask[distributed]"],
