@@ -9,12 +9,18 @@ from attitude_estimation.environment.ephemeris import (
 from attitude_estimation.environment.frames import orbital_frame
 from attitude_estimation.environment.references import add_references
 from attitude_estimation.environment.rigid_body import gravity_gradient, inertia_tensor
-from attitude_estimation.environment.sky import moon_position, sun_direction
+from attitude_estimation.environment.sky import (
+    earth_velocity,
+    moon_position,
+    sun_direction,
+    sun_position,
+)
 from attitude_estimation.environment.timescales import epoch_stamp
 
 __all__ = [
     "Ephemeris",
     "add_references",
+    "earth_velocity",
     "epoch_stamp",
     "gravity_gradient",
     "has_ephemeris",
@@ -24,4 +30,5 @@ __all__ = [
     "orbit_period",
     "orbital_frame",
     "sun_direction",
+    "sun_position",
 ]

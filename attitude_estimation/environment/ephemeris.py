@@ -1,6 +1,8 @@
 """Where the body is, and the model field there, from the settings alone."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +14,9 @@ from attitude_estimation.environment.timescales import HOUR, epoch_stamp, to_uni
 from attitude_estimation.environment.tle import TleOrbit, load_tle
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.settings import Settings
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
 
 _READ_AHEAD = 128  # steps
 

@@ -1,9 +1,11 @@
 """The Earth's main magnetic field: IGRF-14, or a tilted dipole."""
 
+from __future__ import annotations
+
 import math
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +13,9 @@ from attitude_estimation.environment.timescales import date_text, decimal_year
 from attitude_estimation.errors import InputError
 from attitude_estimation.jit import compiled, kernel
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.settings.world import Field
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings.world import Field
 
 _RADIUS = 6_371_200.0  # m, the reference sphere of IGRF
 _FIRST_YEAR, _INTERVAL = 1900.0, 5.0

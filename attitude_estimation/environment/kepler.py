@@ -1,13 +1,18 @@
 """A Kepler orbit whose node, perigee and anomaly drift at the secular rates of J2."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from attitude_estimation.environment.earth import EQUATORIAL_RADIUS, GM, J2
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.settings.world import Orbit
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings.world import Orbit
 
 _NEWTON_STEPS = 12  # from Danby's start, enough for an eccentricity of 0.95
 

@@ -1,7 +1,9 @@
-"""The model field for a log, from the positions it holds or from the settings."""
+"""The model field and the position for a log, from the places it holds or from the settings."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import erfa
 import numpy as np
@@ -12,79 +14,112 @@ from attitude_estimation.environment.ephemeris import (
     field_in_orbit,
     field_on_ground,
     has_ephemeris,
+    has_orbit,
 )
 from attitude_estimation.environment.geomagnetism import FieldModel
 from attitude_estimation.environment.timescales import epoch_stamp, to_unix
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
-from attitude_estimation.settings import Settings
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
 
 _LONGEST_GAP = 600 * NANOSECONDS  # between positions that are interpolated
 _LONGEST_REACH = 120 * NANOSECONDS  # past a position, along its last arc
 _HOLD = NANOSECONDS  # a lone position serves this long
 _LEAST_RADIUS = 6.3e6  # m
+# Groups at whose stamps nothing asks where the body is, by how their names start.
+_NEED_NO_PLACE = (
+    *("gyro", "accel", "temperature", "dipole", "torque", "wheel"),
+    *("ref", "pos", "vel", "geodetic", "true", "estimate"),
+)
 
 
 def add_references(log: Mapping[str, Stream], settings: Settings) -> Log:
-    """The log with `ref`, and in orbit `pos`, at the magnetometer's stamps.
+    """The log with `ref` at the magnetometer's stamps and, in orbit, `pos` at every sensor's.
 
-    A given `ref` is kept. Otherwise the place comes from `pos`, else `geodetic`, else the settings.
-    A stamp that none of them reaches gets no field; with no place at all the log is left as it is.
+    A given `ref` or `pos` is kept. The place comes from `pos`, else `geodetic`, else the settings.
+    A stamp that none of them reaches gets nothing; with no place at all the log is left as it is.
     """
-    if len(log.get("ref", ())) or not len(log.get("mag", ())):
-        return dict(log)
-    times, first = np.unique(log["mag"].times, return_index=True)
-    find = _in_orbit if settings.frame == "eci" else _on_ground
-    found = find(log, times, settings) or _from_settings(times, settings)
-    if found is None:
-        return dict(log)
-    known, position, field = found
-    arrival = None if log["mag"].arrival is None else log["mag"].arrival[first][known]
-    added = {"pos": position, "ref": field} if settings.frame == "eci" else {"ref": field}
-    streams = {group: Stream(times[known], rows, None, arrival) for group, rows in added.items()}
-    kept = {"pos": log["pos"]} if len(log.get("pos", ())) else {}
-    return {**log, **streams, **kept} if known.any() else dict(log)
+    log = dict(log)
+    given = {group: stream for group, stream in log.items() if len(stream)}
+    if "mag" in given and "ref" not in given:
+        log |= _at_stamps("ref", _fields, [given["mag"]], given, settings)
+    sensors = [s for group, s in given.items() if not group.startswith(_NEED_NO_PLACE)]
+    if sensors and "pos" not in given and settings.frame == "eci":
+        log |= _at_stamps("pos", positions_at, sensors, given, settings)
+    return log
 
 
-Found = tuple[Any, Floats, Floats] | None  # which stamps are served; their position and field
+Found = tuple[Any, Floats] | None  # which stamps are served, and a row for each of those
 
 
-def _from_settings(times: Stamps, settings: Settings) -> Found:
-    if not has_ephemeris(settings):
+def positions_at(times: Stamps, log: Mapping[str, Stream], settings: Settings) -> Found:
+    """In eci, from the log's places, else from the orbit of the settings."""
+    epoch = epoch_stamp(settings)
+    if places := logged_positions(log, settings):
+        known, position = along_arcs(
+            to_unix(places.times, epoch), places.values, to_unix(times, epoch)
+        )
+        return known, position[known]
+    if not has_orbit(settings):
         return None
     ephemeris = Ephemeris(settings)
     known = _most(ephemeris.covers(times))
-    position, _, field = ephemeris.over(times[known])
-    return known, position, field
+    return known, ephemeris.motion(times[known])[0]
 
 
-def _in_orbit(log: Mapping[str, Stream], times: Stamps, settings: Settings) -> Found:
-    model, epoch = FieldModel(settings.field), epoch_stamp(settings)
-    unix = to_unix(times, epoch)
+def logged_positions(log: Mapping[str, Stream], settings: Settings) -> Stream | None:
+    """The usable samples of `pos`, else of `geodetic`, in eci."""
     if places := _positions(log):
-        known, position = _along_arcs(to_unix(places.times, epoch), places.values, unix)
-    elif places := _fixed_positions(log, settings.orbit.altitude):
-        # Between fixes an orbit is a great circle in inertial axes, not over the turning Earth.
-        stamps = to_unix(places.times, epoch)
-        inertial = frames.turn_back(frames.fixed_from_eci(stamps), places.values)
-        known, position = _along_arcs(stamps, inertial, unix)
-    else:
+        return places
+    if not (places := _fixed_positions(log, settings.orbit.altitude)):
         return None
-    known &= _most(model.covers(unix))
-    return known, position[known], field_in_orbit(model, unix[known], position[known])
+    # Between fixes an orbit is a great circle in inertial axes, not over the turning Earth.
+    fixed = frames.fixed_from_eci(to_unix(places.times, epoch_stamp(settings)))
+    return Stream(places.times, frames.turn_back(fixed, places.values))
 
 
-def _on_ground(log: Mapping[str, Stream], times: Stamps, settings: Settings) -> Found:
-    if has_ephemeris(settings) or not (places := _fixed_positions(log, settings.site.altitude)):
-        return None
+def _at_stamps(
+    group: str,
+    find: Callable[[Stamps, Mapping[str, Stream], Settings], Found],
+    sensors: list[Stream],
+    log: Mapping[str, Stream],
+    settings: Settings,
+) -> Log:
+    """What `find` gives at the sensors' stamps, each delivered with its first sample."""
+    stamps = np.concatenate([sensor.times for sensor in sensors])
+    delivery = np.concatenate([sensor.delivery for sensor in sensors])
+    order = np.argsort(delivery, kind="stable")
+    times, first = np.unique(stamps[order], return_index=True)
+    found = find(times, log, settings)
+    if found is None or not found[0].any():
+        return {}
+    known, rows = found
+    is_delayed = any(sensor.arrival is not None for sensor in sensors)
+    arrival = delivery[order[first[known]]] if is_delayed else None
+    return {group: Stream(times[known], rows, None, arrival)}
+
+
+def _fields(times: Stamps, log: Mapping[str, Stream], settings: Settings) -> Found:
     model, epoch = FieldModel(settings.field), epoch_stamp(settings)
     unix = to_unix(times, epoch)
+    if settings.frame == "eci" and (places := logged_positions(log, settings)):
+        known, position = along_arcs(to_unix(places.times, epoch), places.values, unix)
+        known &= _most(model.covers(unix))
+        return known, field_in_orbit(model, unix[known], position[known])
+    if has_ephemeris(settings):
+        ephemeris = Ephemeris(settings)
+        known = _most(ephemeris.covers(times))
+        return known, ephemeris.over(times[known])[2]
+    if settings.frame == "eci" or not (places := _fixed_positions(log, settings.site.altitude)):
+        return None
     stamps, first = np.unique(to_unix(places.times, epoch), return_index=True)
     latest = first[np.maximum(np.searchsorted(stamps, unix, "right") - 1, 0)]
     known = _most(model.covers(unix))
     longitude, latitude, altitude = erfa.gc2gd(erfa.WGS84, places.values[latest[known]])
-    field = field_on_ground(model, unix[known], np.column_stack([latitude, longitude, altitude]))
-    return known, np.zeros_like(field), field
+    geodetic = np.column_stack([latitude, longitude, altitude])
+    return known, field_on_ground(model, unix[known], geodetic)
 
 
 def _most(covered: Any) -> Any:
@@ -123,7 +158,7 @@ def _fixed_positions(log: Mapping[str, Stream], altitude: float | None) -> Strea
     return Stream(places.times[usable], fixed)
 
 
-def _along_arcs(stamps: Stamps, positions: Floats, wanted: Stamps) -> tuple[Any, Floats]:
+def along_arcs(stamps: Stamps, positions: Floats, wanted: Stamps) -> tuple[Any, Floats]:
     """Which of the wanted times the positions reach, and the great-circle position at each."""
     stamps, first = np.unique(stamps, return_index=True)
     positions, last = positions[first], len(stamps) - 1

@@ -1,5 +1,9 @@
 """The Sun and the Moon, in the reference frame."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import erfa
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +18,30 @@ from attitude_estimation.environment.timescales import (
 )
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.settings import Settings
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
 
 
-def sun_direction(times: ArrayLike, settings: Settings) -> Floats:
-    """The apparent Sun from the Earth's centre. A low orbit sees it up to 0.004 deg away."""
+def sun_position(times: ArrayLike, settings: Settings) -> Floats:
+    """From the Earth's centre, in metres, without aberration."""
     unix = to_unix(times, epoch_stamp(settings))
-    return _in_reference_frame(rotations.normalize(_sun(unix)), unix, settings)
+    return _in_reference_frame(_sun_and_earth(unix)[:, 0], unix, settings)
+
+
+def earth_velocity(times: ArrayLike, settings: Settings) -> Floats:
+    """About the solar system's barycentre, in m/s."""
+    unix = to_unix(times, epoch_stamp(settings))
+    return _in_reference_frame(_sun_and_earth(unix)[:, 1], unix, settings)
+
+
+def sun_direction(
+    times: ArrayLike, settings: Settings, position: ArrayLike = 0.0, velocity: ArrayLike = 0.0
+) -> Floats:
+    """The apparent Sun, for an observer at a position and velocity about the Earth's centre."""
+    geometric = rotations.normalize(sun_position(times, settings) - np.asarray(position))
+    aberration = (earth_velocity(times, settings) + np.asarray(velocity)) / erfa.CMPS
+    return rotations.normalize(geometric + aberration)
 
 
 def moon_position(times: ArrayLike, settings: Settings) -> Floats:
@@ -30,10 +51,10 @@ def moon_position(times: ArrayLike, settings: Settings) -> Floats:
 
 
 @hourly
-def _sun(unix: int) -> Floats:
+def _sun_and_earth(unix: int) -> Floats:
+    """The Sun's position and the Earth's velocity."""
     from_sun, from_barycentre, _ = erfa.ufunc.epv00(*terrestrial_time(unix))
-    aberration = from_barycentre["v"] / erfa.DC
-    return np.asarray(rotations.normalize(-from_sun["p"]) + aberration)
+    return np.array([-from_sun["p"], from_barycentre["v"] / erfa.DAYSEC]) * erfa.DAU
 
 
 @hourly

@@ -1,9 +1,12 @@
 """From stamps to dates. UT1 is taken as UTC, which turns the Earth by at most 0.004 deg."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import erfa
 import numpy as np
@@ -11,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Stamps
-from attitude_estimation.settings import Settings
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
 
 HOUR = 3600 * NANOSECONDS
 DAY = 24 * HOUR

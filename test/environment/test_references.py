@@ -80,3 +80,16 @@ def test_on_the_ground_a_fix_in_the_log_serves_as_the_site():
     from_fix = add_references({**MAG, "geodetic": fix}, load_settings(None, {"frame": "map"}))
     assert from_fix["ref"].values == pytest.approx(add_references(MAG, site)["ref"].values)
     assert "pos" not in from_fix
+
+
+def test_without_a_magnetometer_every_sensor_gets_a_position_whatever_the_blocks():
+    sun = Stream(TIMES, np.ones((len(TIMES), 3)), None, TIMES + 5)
+    star = Stream(TIMES[::2] + 1, np.ones((len(TIMES[::2]), 4)))
+    log = {"sun": sun, "star": star, "gyro": Stream(TIMES + 2, sun.values)}
+    whole = add_references(log, ORBIT)
+    assert "ref" not in whole
+    assert np.array_equal(whole["pos"].times, np.union1d(sun.times, star.times))
+    assert np.array_equal(whole["pos"].values, positions(whole["pos"].times).values)
+    assert whole["pos"].arrival[:2].tolist() == [TIMES[0] + 5, TIMES[0] + 1]
+    later = add_references({group: stream[10:] for group, stream in log.items()}, ORBIT)
+    assert np.isin(later["pos"].times, whole["pos"].times).all()
