@@ -7,7 +7,7 @@ from attitude_estimation.environment.ephemeris import (
     orbit_period,
 )
 from attitude_estimation.environment.frames import orbital_frame
-from attitude_estimation.environment.references import add_references
+from attitude_estimation.environment.references import add_references, in_eci
 from attitude_estimation.environment.rigid_body import gravity_gradient, inertia_tensor
 from attitude_estimation.environment.sky import (
     earth_velocity,
@@ -25,6 +25,7 @@ __all__ = [
     "gravity_gradient",
     "has_ephemeris",
     "has_orbit",
+    "in_eci",
     "inertia_tensor",
     "moon_position",
     "orbit_period",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import rotations
+from attitude_estimation.environment.earth import ROTATION_RATE
 from attitude_estimation.environment.timescales import hourly, julian_date, terrestrial_time
 from attitude_estimation.samples import Floats, Stamps
 
@@ -26,6 +27,19 @@ def fixed_from_eci(unix: Stamps) -> Floats:
 def teme_from_eci(unix: Stamps) -> Floats:
     """SGP4's frame lags the Earth-fixed one by the mean sidereal time of 1982."""
     return np.asarray(erfa.rz(-erfa.gmst82(*julian_date(unix)), fixed_from_eci(unix)))
+
+
+def from_eci(frame: str, unix: Stamps) -> Floats:
+    """A matrix for each time, to `eci`, `ecef` or `teme`."""
+    if frame == "eci":
+        return np.tile(np.eye(3), (len(unix), 1, 1))
+    return {"ecef": fixed_from_eci, "teme": teme_from_eci}[frame](unix)
+
+
+def velocity_in_eci(frame: str, unix: Stamps, position: Floats, velocity: Floats) -> Floats:
+    """Of a position and a velocity that are both given in `frame`."""
+    spin = (0.0, 0.0, ROTATION_RATE if frame == "ecef" else 0.0)
+    return turn_back(from_eci(frame, unix), velocity + np.cross(spin, position))
 
 
 def enu_from_fixed(latitude: ArrayLike, longitude: ArrayLike) -> Floats:

@@ -51,6 +51,28 @@ def add_references(log: Mapping[str, Stream], settings: Settings) -> Log:
     return log
 
 
+def in_eci(log: Mapping[str, Stream], frame: str, settings: Settings) -> Log:
+    """The log with `pos` and `vel` turned from `frame` to eci."""
+    log = dict(log)
+    if frame == "eci":
+        return log
+    epoch, pos = epoch_stamp(settings), log.get("pos")
+    if vel := log.get("vel"):
+        position = np.zeros_like(vel.values)
+        if frame == "ecef":  # the Earth's turning adds to the velocity, by the position
+            position[:] = np.nan
+            if pos:
+                with np.errstate(invalid="ignore"):  # zero stands for unknown
+                    known, along = along_arcs(pos.times, pos.values, vel.times)
+                position[known] = along[known]
+        velocity = frames.velocity_in_eci(frame, to_unix(vel.times, epoch), position, vel.values)
+        log["vel"] = Stream(vel.times, velocity, None, vel.arrival)
+    if pos:
+        position = frames.turn_back(frames.from_eci(frame, to_unix(pos.times, epoch)), pos.values)
+        log["pos"] = Stream(pos.times, position, None, pos.arrival)
+    return log
+
+
 Found = tuple[Any, Floats] | None  # which stamps are served, and a row for each of those
 
 

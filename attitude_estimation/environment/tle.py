@@ -1,4 +1,4 @@
-"""Orbits from two-line element sets, by SGP4."""
+"""Orbits from element sets, as TLE or OMM, by SGP4."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_estimation.environment import frames
+from attitude_estimation.environment import frames, omm
 from attitude_estimation.environment.timescales import DAY, UNIX_JULIAN_DATE, date_text, julian_date
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import read_text
@@ -81,14 +81,34 @@ def _epoch(elements: Any) -> int:
 
 def _read_sets(path: Path) -> list[Any]:
     try:
-        from sgp4.api import Satrec
+        from sgp4.api import WGS72, Satrec
     except ImportError:
         raise InputError("orbit.tle needs the package sgp4: pip install sgp4.") from None
-    numbered = enumerate((line.strip() for line in read_text(path).split("\n")), start=1)
+    text = read_text(path)
+    if not omm.is_omm(text):
+        return [Satrec.twoline2rv(*pair) for pair in _line_pairs(text, path)]
+    sets, messages = [], omm.read_omm(text, str(path))
+    for number, m in enumerate(messages, start=1):
+        if m.satellite != messages[0].satellite:
+            raise InputError(
+                f"{path}, element set {number}: satellite {m.satellite:.20} follows "
+                f"{messages[0].satellite:.20}. Keep only the sets of your own."
+            )
+        # SGP4 uses neither the catalogue number, which it caps, nor the mean motion's derivatives.
+        shape = (m.eccentricity, m.perigee, m.inclination, m.anomaly, m.motion, m.node)
+        sets.append(Satrec())
+        sets[-1].sgp4init(WGS72, "i", 0, m.epoch, m.bstar, 0.0, 0.0, *shape)
+    return sets
+
+
+def _line_pairs(text: str, path: Path) -> list[tuple[str, str]]:
+    numbered = enumerate((line.strip() for line in text.split("\n")), start=1)
     # Whatever else the file holds is a name or a comment.
     lines = [(n, line) for n, line in numbered if re.match(r"[12] +\w?\d+[A-Z]? +\d*", line)]
     if not lines:
-        raise InputError(f"{path}: no TLE in it. Expected pairs of lines that start '1 ' and '2 '.")
+        raise InputError(
+            f"{path}: no TLE in it. Expected pairs of lines that start '1 ' and '2 ', or an OMM."
+        )
     for index, (number, line) in enumerate(lines):
         if not (_SECOND if index % 2 else _FIRST).fullmatch(line):
             raise InputError(f"{path}, line {number}: not line {index % 2 + 1} of a TLE.")
@@ -97,6 +117,10 @@ def _read_sets(path: Path) -> list[Any]:
                 f"{path}, line {number}: the checksum is {line[68]}, but the digits give "
                 f"{_checksum(line)}."
             )
+        if index % 2 == 0 and line[62] == omm.XP_TYPE:
+            raise InputError(f"{path}, line {number}: {omm.XP_REFUSAL}")
+        if index % 2 and not float(line[52:63].replace(" ", "0")):
+            raise InputError(f"{path}, line {number}: this TLE has no mean motion.")
         if line[2:7] != lines[0][1][2:7]:
             raise InputError(
                 f"{path}, line {number}: satellite {line[2:7]} follows {lines[0][1][2:7]}. Keep "
@@ -104,12 +128,7 @@ def _read_sets(path: Path) -> list[Any]:
             )
     if len(lines) % 2:
         raise InputError(f"{path}, line {lines[-1][0]}: this TLE has no second line.")
-    sets = []
-    for (number, first), (_, second) in zip(lines[::2], lines[1::2], strict=True):
-        sets.append(Satrec.twoline2rv(first, second))
-        if not sets[-1].no_kozai > 0:
-            raise InputError(f"{path}, line {number}: this TLE has no mean motion.")
-    return sets
+    return [(one, two) for (_, one), (_, two) in zip(lines[::2], lines[1::2], strict=True)]
 
 
 def _checksum(line: str) -> str:

@@ -10,9 +10,13 @@ _ZERO = (0.0, 0.0, 0.0)
 
 @dataclass(frozen=True)
 class Orbit:
-    """A TLE file, or else mean elements in GCRF at `epoch`."""
+    """A file of element sets, or else mean elements in GCRF at `epoch`."""
 
-    tle: str = setting("", "A file of one or many TLEs; the nearest in time is used.", path=True)
+    tle: str = setting(
+        "",
+        "A file of TLEs, or of OMMs in JSON, XML, KVN or CSV; the nearest in time is used.",
+        path=True,
+    )
     altitude: float | None = setting(
         None,
         "Semi-major axis less the equatorial radius. Also the height of a log with lat and lon.",
@@ -28,6 +32,9 @@ class Orbit:
     perigee: float = setting(0.0, "Argument of perigee.", unit="rad")
     anomaly: float = setting(0.0, "Mean anomaly.", unit="rad")
     j2: bool = setting(True, "Let the Earth's oblateness turn the node and the perigee.")
+    receiver: bool = setting(
+        False, "Live, take the position from orbit/fix or orbit/receiver while they speak."
+    )
 
 
 @dataclass(frozen=True)
@@ -105,4 +112,14 @@ class Control:
     damping: float = setting(0.9, "Damping ratio of pointing.", above=0)
     bdot_gain: float = setting(
         0.02, "Torque for each unit of rate across the field.", unit="N m s", above=0
+    )
+    unloading: float = setting(
+        0.0,
+        "While pointing, the rods shed this share of the wheels' momentum a second; 0 for none.",
+        unit="1/s",
+        minimum=0,
+        maximum=1,
+    )
+    timeout: float = setting(
+        2.0, "Commands fall to zero when estimates stop for this long.", unit="s", above=0
     )

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from attitude_estimation import InputError, Stream, load_settings
-from attitude_estimation.environment import Ephemeris, add_references, frames
+from attitude_estimation.environment import Ephemeris, add_references, frames, in_eci
 from attitude_estimation.samples import to_stamps
 
 ORBIT = load_settings(None, {"orbit.altitude": 5e5, "orbit.inclination": 1.7})
@@ -93,3 +93,17 @@ def test_without_a_magnetometer_every_sensor_gets_a_position_whatever_the_blocks
     assert whole["pos"].arrival[:2].tolist() == [TIMES[0] + 5, TIMES[0] + 1]
     later = add_references({group: stream[10:] for group, stream in log.items()}, ORBIT)
     assert np.isin(later["pos"].times, whole["pos"].times).all()
+
+
+@pytest.mark.parametrize("frame", ["ecef", "teme"])
+def test_a_state_in_another_frame_comes_back_to_eci(frame):
+    def logged(times):
+        return frames.turn(frames.from_eci(frame, times), positions(times).values)
+
+    velocity = (logged(TIMES + 10**8) - logged(TIMES - 10**8)) / 0.2
+    log = in_eci(
+        {"pos": Stream(TIMES, logged(TIMES)), "vel": Stream(TIMES, velocity)}, frame, ORBIT
+    )
+    position, velocity = Ephemeris(ORBIT).motion(TIMES)
+    assert log["pos"].values == pytest.approx(position, abs=1e-3)
+    assert log["vel"].values == pytest.approx(velocity, abs=1e-2)
