@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings import units
-from attitude_estimation.recordings.groups import GROUPS, options
+from attitude_estimation.recordings.groups import GROUPS, column_names, options
 from attitude_estimation.rotations import conjugate
 from attitude_estimation.samples import Floats, Stream
 from attitude_estimation.settings import Settings
-from attitude_estimation.settings.inputs import Attitude, Scaled, Vector
+from attitude_estimation.settings.inputs import Attitude, Vector
 
 _LENGTH_TOLERANCE = 0.1  # far above rounding to two decimals
 
@@ -18,43 +18,41 @@ def is_unit_length(quaternions: Floats) -> NDArray[np.bool_]:
     return np.asarray(np.abs(np.linalg.norm(quaternions, axis=1) - 1) < _LENGTH_TOLERANCE)
 
 
-def component_dimensions(group: str) -> list[str]:
-    if group == "geodetic":
-        return ["angle", "angle", "length"]
-    return [GROUPS[group].dimension] * (4 if GROUPS[group].is_attitude else 3)
+def width_of(group: str) -> int:
+    """The numbers in a sample. Zero stands for as many as the recording has."""
+    return len(column_names(group))
 
 
-def stated_factors(group: str, settings: Settings) -> list[float | None]:
-    """For each component, the SI value of `input.GROUP.unit` if that is set and fits it."""
-    given = options(settings, group)
-    unit = given.unit if isinstance(given, Scaled) else ""
-    dimensions = component_dimensions(group)
-    factors = [units.factor(dimension, unit) if unit else None for dimension in dimensions]
-    if unit and not any(factors):
+def component_dimensions(group: str, width: int) -> list[str]:
+    dimension = GROUPS[group].dimension
+    return ["angle", "angle", "length"] if dimension == "geodetic" else [dimension] * width
+
+
+def needed_components(group: str, values: Floats) -> Floats:
+    """The components without which a sample is useless: a place may lack its altitude."""
+    return values[:, :2] if GROUPS[group].dimension == "geodetic" else values
+
+
+def stated_units(group: str, width: int, settings: Settings) -> list[str]:
+    """For each component, `input.GROUP.unit` if that is set and fits it."""
+    unit = getattr(options(settings, group), "unit", "")
+    dimensions = component_dimensions(group, width)
+    fitting = [unit if unit and units.factor(dimension, unit) else "" for dimension in dimensions]
+    if unit and not any(fitting):
         known = ", ".join(map(units.choices, dict.fromkeys(dimensions)))
         raise InputError(f"input.{group}.unit must be one of {known}, not '{unit}'.")
-    return factors
-
-
-def default_factors(group: str, settings: Settings) -> list[float]:
-    """The stated unit, else SI, and degrees for latitude and longitude."""
-    return [
-        stated or (np.pi / 180 if dimension == "angle" else 1.0)
-        for stated, dimension in zip(
-            stated_factors(group, settings), component_dimensions(group), strict=True
-        )
-    ]
+    return fitting
 
 
 def check_options(settings: Settings) -> None:
     """Refuse what no file could make right, before any is read."""
     for group in GROUPS:
-        stated_factors(group, settings)
-        given = options(settings, group)
+        given, width = options(settings, group), width_of(group)
+        stated_units(group, width or 1, settings)
         if isinstance(given, Vector) and len({axis[-1] for axis in given.axes}) < 3:
             raise InputError(f"input.{group}.axes must name each of x, y and z once.")
-        width = len(component_dimensions(group))
-        if len(given.columns) not in (0, width, 2 if group == "geodetic" else width):
+        least = needed_components(group, np.empty((0, width))).shape[1]
+        if width and len(given.columns) not in (0, 1, least, width):  # one cell may hold them all
             raise InputError(
                 f"input.{group}.columns needs {width} names, not {len(given.columns)}."
             )
@@ -69,22 +67,28 @@ def check_options(settings: Settings) -> None:
 
 def convert(group: str, stream: Stream, settings: Settings) -> Stream:
     """A bag's samples in SI, on the right axes."""
-    factors = np.array(default_factors(group, settings))
-    return reorient(group, stream, settings, factors)
+    width = stream.values.shape[1]
+    dimensions, stated = component_dimensions(group, width), stated_units(group, width, settings)
+    factors, zeros = np.array(list(map(units.scale, dimensions, stated))).T
+    covariance = stream.covariance
+    if covariance is not None and factors[0] != 1:
+        covariance = np.where(covariance[:, :1, :1] == -1, covariance, covariance * factors[0] ** 2)
+    values = stream.values * factors + zeros if zeros.any() else stream.values * factors
+    return reorient(group, Stream(stream.times, values, covariance, stream.arrival), settings)
 
 
-def reorient(group: str, stream: Stream, settings: Settings, factors: Floats) -> Stream:
-    """Scale each component, then apply `axes`, or `order` and `inverted`."""
+def reorient(group: str, stream: Stream, settings: Settings) -> Stream:
+    """Apply `axes`, or `order` and `inverted`."""
     given = options(settings, group)
-    values, covariance = stream.values * factors, stream.covariance
+    values, covariance = stream.values, stream.covariance
     if isinstance(given, Attitude):
         values = np.roll(values, -1, axis=1) if given.order == "wxyz" else values
         values = conjugate(values) if given.inverted else values
-    elif isinstance(given, Vector) and (given.axes != Vector.axes or factors[0] != 1):
+    elif isinstance(given, Vector) and given.axes != Vector.axes:
         order = ["xyz".index(axis[-1]) for axis in given.axes]
         signs = np.array([-1.0 if axis[0] == "-" else 1.0 for axis in given.axes])
         values = values[:, order] * signs
         if covariance is not None:
-            turned = covariance[:, order][:, :, order] * np.outer(signs, signs) * factors[0] ** 2
+            turned = covariance[:, order][:, :, order] * np.outer(signs, signs)
             covariance = np.where(covariance[:, :1, :1] == -1, covariance, turned)
     return Stream(stream.times, values, covariance, stream.arrival)

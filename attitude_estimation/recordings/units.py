@@ -38,6 +38,8 @@ _UNITS: dict[str, dict[float, str]] = {
     "angle": {_DEGREE: "deg degree degrees degn dege", 1.0: "rad radian radians"},
     "dipole": {1.0: "A*m^2", 1e-3: "mA*m^2"},
     "torque": {1.0: "N*m", 1e-3: "mN*m", 1e-6: "uN*m"},
+    "momentum": {1.0: "N*m*s kg*m^2/s", 1e-3: "mN*m*s", 1e-6: "uN*m*s"},
+    "temperature": {1.0: "C degC celsius K kelvin", 5 / 9: "F degF fahrenheit"},
     "direction": {1.0: "1 - unit unitless"},
     "attitude": {1.0: "1 - unitless"},
     "time": {
@@ -50,6 +52,8 @@ _UNITS: dict[str, dict[float, str]] = {
         86400.0: "d day days jd mjd excel",
     },
 }
+# The zeros of temperature scales, in the degrees Celsius that this package uses.
+_ZEROS = {"k": -273.15, "kelvin": -273.15} | dict.fromkeys(("f", "degf", "fahrenheit"), -160 / 9)
 
 
 def plain(unit: str) -> str:
@@ -68,8 +72,18 @@ _FACTORS = {
 
 
 def factor(dimension: str, unit: str) -> float | None:
-    """The SI value of a unit, if it is one of this dimension."""
-    return _FACTORS[dimension].get(plain(unit))
+    """The SI value of a unit, if it is one of this dimension.
+
+    A dimension that is not listed is a raw reading, such as a photodiode's, and stays as logged.
+    """
+    return _FACTORS[dimension].get(plain(unit)) if dimension in _FACTORS else 1.0
+
+
+def scale(dimension: str, unit: str) -> tuple[float, float]:
+    """The factor and the zero of a known unit. No unit means SI, but degrees for an angle."""
+    usual = _DEGREE if dimension == "angle" else 1.0
+    zero = _ZEROS.get(plain(unit), 0.0) if dimension == "temperature" else 0.0
+    return factor(dimension, unit) or usual, zero
 
 
 def dimensions(unit: str) -> list[str]:
@@ -77,4 +91,6 @@ def dimensions(unit: str) -> list[str]:
 
 
 def choices(dimension: str) -> str:
+    if dimension == "temperature":
+        return "C, K, F"
     return ", ".join(names.split()[0] for names in _UNITS[dimension].values())

@@ -23,9 +23,7 @@ class Time:
 @dataclass(frozen=True)
 class Quantity:
     columns: tuple[str, ...] = setting(
-        (),
-        "A table's columns, or a message's fields, one for each component.",
-        lengths=(0, 2, 3, 4),
+        (), "A table's columns by name or number, or a message's fields, one for each component."
     )
     topic: str = setting("", "A bag's topic; found by type and name if empty; none to ignore it.")
     field: str = setting("", "The field of a custom message that holds the whole quantity.")

@@ -8,7 +8,7 @@ from rosbags.highlevel import AnyReader
 
 from attitude_estimation import InputError, Stream, load_settings, recordings
 from attitude_estimation.estimator.results import Estimates
-from attitude_estimation.recordings.groups import GROUPS
+from attitude_estimation.recordings.groups import GROUPS, column_names
 from attitude_estimation.recordings.tables.digits import format_rows
 from attitude_estimation.rotations import normalize
 
@@ -40,9 +40,10 @@ def test_numbers_are_short_and_times_exact():
 @pytest.fixture
 def log():
     rng, log = np.random.default_rng(0), {}
-    for index, (group, kind) in enumerate(GROUPS.items()):
+    for index, group in enumerate(GROUPS):
         times = TIMES if group in ("gyro", "true", "true_rate") else TIMES[index % 3 :: 3]
-        values = normalize(rng.normal(size=(len(times), 4 if kind.is_attitude else 3)))
+        values = normalize(rng.normal(size=(len(times), len(column_names(group)) or 5)))
+        values = values.astype(np.float32)  # which is all that some standard messages hold
         log[group] = Stream(times, values)
     star = log["star"]
     log["star"] = Stream(star.times, star.values, rng.random((10, 3, 3)), star.times + 5 * 10**8)

@@ -1,5 +1,6 @@
 """Message definitions: the bag's own, else the user's, else the standard ones."""
 
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from attitude_estimation.recordings.bags.dependencies import bag_library, standa
 from attitude_estimation.recordings.bags.layout import Layout
 from attitude_estimation.recordings.bags.storage import Topic
 
-_STANDARD_PACKAGES = ("geometry_msgs/", "nav_msgs/", "sensor_msgs/")
+STANDARD_PACKAGES = ("geometry_msgs/", "nav_msgs/", "sensor_msgs/")
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "
+
+_DIRECTIVE = re.compile(r"^[ \t]*#.*", re.MULTILINE)
 
 
 @lru_cache(maxsize=256)
@@ -22,7 +25,7 @@ def layout_of(topic: Topic, messages: str) -> Layout:
         raise InputError(f"it is serialised as '{topic.encoding}', and only ROS messages are read")
     types = dict(standard_types().fielddefs)
     is_cdr = topic.encoding == "cdr"
-    if not (is_cdr and topic.type in types and topic.type.startswith(_STANDARD_PACKAGES)):
+    if not (is_cdr and topic.type in types and topic.type.startswith(STANDARD_PACKAGES)):
         types |= _from_folder(messages) if messages else {}
         types |= _parse(topic.definition, topic.type) if topic.definition else {}
     return Layout(topic.type, {name: fields for name, (_, fields) in types.items()}, is_cdr)
@@ -38,7 +41,9 @@ def _parse(text: str, message_type: str) -> dict[str, Any]:
     try:
         if _IDL_SEPARATOR not in text:
             return dict(typesys.get_types_from_msg(text, message_type))
-        parts = (part.partition("\n")[2] for part in text.split(_IDL_SEPARATOR)[1:])
+        # Each included file follows as a part of its own.
+        plain = _DIRECTIVE.sub("", text)
+        parts = (part.partition("\n")[2] for part in plain.split(_IDL_SEPARATOR)[1:])
         return dict(entry for part in parts for entry in typesys.get_types_from_idl(part).items())
     except (typesys.TypesysError, RecursionError, AssertionError, ValueError):
         raise InputError(f"the definition of {message_type} cannot be parsed") from None

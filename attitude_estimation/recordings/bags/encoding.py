@@ -9,17 +9,18 @@ from numpy.typing import NDArray
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings.bags.dependencies import standard_types
-from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, PRIMITIVES
+from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, PRIMITIVES, Node
 from attitude_estimation.samples import NANOSECONDS, Stamps
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
 
 
 def encode(message_type: str, times: Stamps, fields: Mapping[str, Any]) -> NDArray[np.uint8]:
-    """A row of bytes for each time, for a standard type with a header and no list.
+    """A row of bytes for each time, for a standard type with a header.
 
     `fields` maps dotted names to text, to a constant, or to an array with a row for each time.
-    The columns of an array fill a vector or a quaternion. Whatever is not given is zero.
+    The columns of an array fill a vector, a quaternion or a list. A list of texts is a constant.
+    Whatever is not given is zero or empty.
     """
     seconds, rest = np.divmod(times, NANOSECONDS)
     if len(times) and not -(2**31) <= seconds.min() <= seconds.max() < 2**31:
@@ -57,4 +58,13 @@ def _leaves(kind: str, prefix: str, given: dict[str, Any]) -> Iterator[tuple[str
             (_, (primitive, _)), count = detail
             yield primitive, count, value
         else:
-            raise NotImplementedError(f"{kind}.{name} is a list")
+            yield from _sequence(detail[0], value)
+
+
+def _sequence(element: Node, value: Any) -> Iterator[tuple[str, int, Any]]:
+    count = 0 if value is None else np.shape(value)[-1]
+    yield "uint32", 1, count
+    if count and element[1][0] == "string":
+        yield from (("string", 1, text) for text in value)
+    elif count:
+        yield element[1][0], count, value

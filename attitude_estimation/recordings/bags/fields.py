@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, SEQUENCE, Layout, Node
-from attitude_estimation.recordings.groups import GROUPS
+from attitude_estimation.recordings.conversion import width_of
+from attitude_estimation.recordings.groups import GROUPS, IMU, VECTOR
 from attitude_estimation.samples import NANOSECONDS, Stamps, Stream
 from attitude_estimation.settings.inputs import Quantity
 
@@ -28,11 +29,12 @@ _USUAL_NAMES = {
 
 @dataclass(frozen=True)
 class Place:
-    """The paths of one group's numbers within a message. The last two may be empty."""
+    """The paths of one group's numbers within a message. Covariance and stamp may be empty."""
 
     components: tuple[str, ...]
     covariance: str
     stamp: str
+    is_in_imu: bool  # whose unset parts are zero, or marked in their covariance
 
     @property
     def paths(self) -> list[str]:
@@ -55,28 +57,37 @@ class Place:
 
 def find_place(layout: Layout, group: str, options: Quantity) -> Place:
     """Follow the settings, and where they say nothing, the type. Raises InputError, a clause."""
-    axes = _axes(group)
+    width = width_of(group)
     if options.columns:
         field, components = "", options.columns
-        if len(components) != len(axes):
-            raise InputError(f"input.{group}.columns needs {len(axes)} fields")
+        if width and len(components) != width:
+            raise InputError(f"input.{group}.columns needs {width} fields")
     else:
         field = _find_field(layout, group, options.field)
-        is_list = layout.node(field)[0] != NAME
-        components = tuple(
-            f"{field}[{index}]" if is_list else _join(field, axis)
-            for index, axis in enumerate(axes)
-        )
+        components = _components(layout, group, field)
     for path in components:
-        if not _is_number(layout.node(path)):
+        kind, detail = node = layout.node(path)
+        if not _is_number(detail[0] if kind in (ARRAY, SEQUENCE) and not width else node):
             raise InputError(f"the field '{path}' of {layout.type} is not a number")
-    return Place(components, _covariance(layout, field), _stamp(layout, components[0]))
+    is_in_imu = field.rpartition(".")[0] in layout.nested(IMU)
+    return Place(components, _covariance(layout, field), _stamp(layout, components[0]), is_in_imu)
+
+
+def _components(layout: Layout, group: str, field: str) -> tuple[str, ...]:
+    kind, width = layout.node(field)[0], width_of(group)
+    if kind == NAME:
+        return tuple(_join(field, axis) for axis in _axes(group))
+    if width and kind != BASE:
+        return tuple(f"{field}[{index}]" for index in range(width))
+    if width > 1:
+        raise InputError(f"the field '{field}' of {layout.type} is one number, not {width}")
+    return (field,)
 
 
 def _axes(group: str) -> tuple[str, ...]:
-    if group == "geodetic":
+    if GROUPS[group].dimension == "geodetic":
         return "latitude", "longitude", "altitude"
-    return tuple("xyzw" if GROUPS[group].is_attitude else "xyz")
+    return tuple("xyzw"[: width_of(group)]) if width_of(group) > 2 else (GROUPS[group].field,)
 
 
 def _join(parent: str, name: str) -> str:
@@ -88,9 +99,13 @@ def _is_number(node: Node) -> bool:
 
 
 def _find_field(layout: Layout, group: str, within: str) -> str:
-    if layout.node(within)[0] in (ARRAY, SEQUENCE):
+    if layout.node(within)[0] != NAME:
         return within
-    found = list(_search(layout, within, _axes(group), _SEARCH_DEPTH))
+    ours = GROUPS[group]
+    found = [_join(path, ours.field).rstrip(".") for path in layout.nested(ours.type, within)]
+    is_telling = len(found) == 1 and ours.type != VECTOR and not ours.is_attitude
+    if width_of(group) > 2 and not is_telling:  # any quantity may be a vector or a pose
+        found = list(_search(layout, within, _axes(group), _SEARCH_DEPTH))
     usual = _USUAL_NAMES.get(GROUPS[group].dimension, ())
     found = [path for path in found if path.rpartition(".")[2] in usual] or found
     if len(found) == 1:

@@ -85,11 +85,22 @@ class Layout:
             return False
         return True
 
+    def nested(self, message_type: str, within: str = "") -> list[str]:
+        """The paths of the fields of a type. A message of that very type has the empty path."""
+        found, fields = [], [(within, self.node(within))]
+        for path, (kind, detail) in fields:
+            if kind == NAME and detail == message_type:
+                found.append(path)
+            elif kind == NAME and path.count(".") < 3 and len(fields) < limits.MESSAGE_FIELDS:
+                own = self.definitions.get(detail, ())
+                fields += [(f"{path}.{name}".lstrip("."), child) for name, child in own]
+        return found
+
 
 def read_fields(
     packets: Packets, layout: Layout, paths: Iterable[str]
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.bool_]]:
-    """Numeric fields and fixed arrays by path, and which messages were whole enough for it."""
+    """Numeric fields and lists by path, and which messages were whole enough for it."""
     walk = _Walk(packets, layout, set(paths))
     walk.visit((NAME, layout.type), "", np.ones(len(packets.starts), bool), depth=0)
     if walk.wanted:  # in an element that no message has
@@ -125,7 +136,10 @@ class _Walk:
             )
         kind, detail = node
         if kind == NAME:
-            for name, child in self._layout.fields(detail):
+            fields = self._layout.fields(detail)
+            if not fields and self._layout.is_cdr:  # DDS has no empty struct, so ROS adds a byte
+                self._skip(1, active)
+            for name, child in fields:
                 self.visit(child, f"{path}.{name}" if path else name, active, depth + 1)
         elif kind != BASE:
             self._visit_list(node, path, active, depth)
@@ -146,8 +160,10 @@ class _Walk:
                 self.visit(element, f"{path}[{index}]", active & (counts > index), depth + 1)
             return
         dtype = self._align(element[1][0], active & (counts > 0))
-        if path in self.wanted:
-            self._keep(path, self._numbers(self._cursors, dtype, size), active)
+        if path in self.wanted:  # of lists that differ in length, the usual one is read
+            fitting = counts[self.sound & (counts * dtype.itemsize <= self._sizes - self._cursors)]
+            usual = max(1, int(np.bincount(fitting, minlength=1).argmax()))
+            self._keep(path, self._numbers(self._cursors, dtype, usual), active & (counts == usual))
         for wanted in [name for name in self.wanted if name.startswith(f"{path}[")]:
             index = int(wanted[len(path) + 1 : -1])
             values = self._numbers(self._cursors + index * dtype.itemsize, dtype, 1)

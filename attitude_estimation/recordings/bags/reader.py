@@ -16,23 +16,14 @@ from attitude_estimation.recordings.bags.files import open_storages
 from attitude_estimation.recordings.bags.layout import Layout, Packets, read_fields
 from attitude_estimation.recordings.bags.storage import Batch, Topic
 from attitude_estimation.recordings.bags.topics import choose_topics
-from attitude_estimation.recordings.conversion import convert, is_unit_length
-from attitude_estimation.recordings.groups import GROUPS, IMU, options
+from attitude_estimation.recordings.conversion import convert, is_unit_length, needed_components
+from attitude_estimation.recordings.groups import GROUPS, options
 from attitude_estimation.recordings.recording import Recording, listing
 from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs, to_stamps
 from attitude_estimation.settings import Settings
 
 _DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
-_UNSCREENED = (
-    "true",
-    "true_rate",
-    "true_bias",
-    "estimate",
-    "estimate_bias",
-    "pos",
-    "vel",
-    "geodetic",
-)
+_UNSCREENED = ("true", "estimate", "pos", "vel", "geodetic")  # with their rates and biases
 
 
 class BagRecording(Recording):
@@ -45,6 +36,7 @@ class BagRecording(Recording):
         self._storages = sorted(storages, key=lambda storage: storage.start)
         self._counts: Counter[Topic] = Counter()
         self._invalid: Counter[str] = Counter()
+        self._widths: dict[str, int] = {}
         for storage in storages:
             for number, topic in storage.topics.items():
                 self._counts[topic] += storage.counts[number]
@@ -55,7 +47,7 @@ class BagRecording(Recording):
 
         types = {name: kind for (name, kind), count in reversed(totals.most_common()) if count}
         try:
-            self.sources = choose_topics(types, settings, groups, remarks)
+            self.sources = choose_topics(types, self._holds, settings, groups, remarks)
         except InputError as error:
             raise InputError(f"{self.name}: {error} {self.describe()}") from None
         self._plans = {
@@ -90,6 +82,14 @@ class BagRecording(Recording):
                     time = message.header.stamp.sec * NANOSECONDS + message.header.stamp.nanosec
                     for status in message.status:
                         yield time, status.name, {pair.key: pair.value for pair in status.values}
+
+    def _holds(self, name: str, message_type: str) -> bool:
+        """Whether a topic's messages are of a type, or have one field of it."""
+        topic = max((t for t in self._counts if t.name == name), key=self._counts.__getitem__)
+        try:
+            return len(layout_of(topic, self.settings.input.messages).nested(message_type)) == 1
+        except InputError:  # a topic that nobody asked for need not be readable
+            return topic.type == message_type
 
     def _plan(self, topic: Topic) -> tuple[Layout, dict[str, Place]]:
         try:
@@ -165,13 +165,21 @@ class BagRecording(Recording):
         for group, place in places.items() if sound.any() else ():
             with np.errstate(all="ignore"):  # damaged bytes may be any number
                 stream = place.stream(found, packets.times)
+                width = stream.values.shape[1]
+                if self._widths.setdefault(group, width) != width:
+                    self.drop("messages that do not fit their type", int(sound.sum()), topic.name)
+                    continue
                 stream = self._screen(group, topic, stream if sound.all() else stream[sound])
                 if len(stream):
                     log[group] = convert(group, stream, self.settings)
         return log
 
     def _screen(self, group: str, topic: Topic, stream: Stream) -> Stream:
-        if topic.type == IMU and group != "gyro" and stream.covariance is not None:
+        if (
+            self._plans[topic][1][group].is_in_imu
+            and group != "gyro"
+            and stream.covariance is not None
+        ):
             is_filled = stream.values[:, :3].any(axis=1)  # an unset orientation is (0, 0, 0, 1)
             is_filled |= group == "true_rate"
             if group != "estimate" or self.sources.get("gyro") != topic.name:
@@ -183,9 +191,9 @@ class BagRecording(Recording):
         if GROUPS[group].is_attitude:
             is_valid = is_unit_length(stream.values)
         else:
-            is_valid = np.isfinite(stream.values[:, : 2 if group == "geodetic" else 3].sum(axis=1))
+            is_valid = np.isfinite(needed_components(group, stream.values).sum(axis=1))
         invalid = len(stream) - int(is_valid.sum())
-        if group in _UNSCREENED:  # no later step would leave these out
+        if group.partition("_")[0] in _UNSCREENED:  # no later step would leave these out
             fault = "of unit length" if GROUPS[group].is_attitude else "finite"
             self.drop(f"'{group}' samples that are not {fault}", invalid, topic.name)
             return stream[is_valid] if invalid else stream

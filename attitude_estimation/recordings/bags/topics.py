@@ -5,10 +5,19 @@ the words in the name. Two topics that fit equally well are an error.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from attitude_estimation.errors import InputError, suggestion
-from attitude_estimation.recordings.groups import FIELD, GROUPS, IMU, ODOMETRY, VECTOR, options
+from attitude_estimation.recordings.bags.definitions import STANDARD_PACKAGES
+from attitude_estimation.recordings.groups import (
+    FIELD,
+    GROUPS,
+    IMU,
+    ODOMETRY,
+    SENSORS,
+    VECTOR,
+    options,
+)
 from attitude_estimation.settings import Settings
 
 _POSES = tuple(
@@ -47,15 +56,24 @@ _GUESSES: dict[str, list[tuple[tuple[str, ...], str, str]]] = {
 }
 # These share a message with another group, if that is of the right type.
 _COMPANIONS = {"accel": ("gyro", IMU), "true_rate": ("true", IMU), "vel": ("pos", ODOMETRY)}
+_WRAPPED = ("gyro", "mag")  # whose types say what they are, wherever they stand
 _OPTIONAL = ("estimate", "estimate_bias", "mag_calibrated")  # never worth an error
 
 
 def choose_topics(
-    types: Mapping[str, str], settings: Settings, wanted: Collection[str], notices: list[str]
+    types: Mapping[str, str],
+    holds: Callable[[str, str], bool],
+    settings: Settings,
+    wanted: Collection[str],
+    notices: list[str],
 ) -> dict[str, str]:
-    """The topic of each wanted group that has one. `types` has every topic with a message."""
-    chooser = _Chooser(types, settings, wanted, notices)
-    for step in (chooser.as_told, chooser.by_our_name, chooser.as_companion, chooser.by_type):
+    """The topic of each wanted group that has one.
+
+    `types` has every topic with a message, and `holds` says whether a topic has a type within it.
+    """
+    chooser = _Chooser(types, holds, settings, wanted, notices)
+    steps = chooser.as_told, chooser.by_our_name, chooser.as_companion, chooser.by_type
+    for step in (*steps, chooser.within_custom_type):
         for group in GROUPS:
             if group not in chooser.chosen:
                 step(group)
@@ -64,6 +82,13 @@ def choose_topics(
             chooser.as_companion(group)
     chooser.place_other_attitudes()
     return {g: chooser.chosen[g] for g in GROUPS if g in wanted and chooser.chosen.get(g)}
+
+
+def _guesses(group: str) -> list[tuple[tuple[str, ...], str, str]]:
+    """A sensor without guesses of its own is known by its type and its name."""
+    if group in _GUESSES or group not in SENSORS:
+        return _GUESSES.get(group, [])
+    return [((GROUPS[group].type,), group, f"{_TRUTH}|{_COMMAND}")]
 
 
 def _has_word(name: str, words: str) -> bool:
@@ -78,11 +103,13 @@ class _Chooser:
     def __init__(
         self,
         types: Mapping[str, str],
+        holds: Callable[[str, str], bool],
         settings: Settings,
         wanted: Collection[str],
         notices: list[str],
     ) -> None:
         self._all, self._settings, self._wanted, self._notices = types, settings, wanted, notices
+        self._holds = holds
         prefix = f"/{settings.input.namespace.strip('/')}/".replace("//", "/")
         self._types = {n: t for n, t in types.items() if f"/{n.lstrip('/')}".startswith(prefix)}
         if types and not self._types:
@@ -114,11 +141,11 @@ class _Chooser:
 
     def as_companion(self, group: str) -> None:
         leader, message_type = _COMPANIONS.get(group, ("", ""))
-        if self._all.get(self.chosen.get(leader, "")) == message_type:
+        if self.chosen.get(leader) and self._holds(self.chosen[leader], message_type):
             self.chosen[group] = self.chosen[leader]
 
     def by_type(self, group: str) -> None:
-        for types, needed, barred in _GUESSES.get(group, ()):
+        for types, needed, barred in _guesses(group):
             names = [
                 name
                 for name in self._free(types)
@@ -129,6 +156,19 @@ class _Chooser:
                 return
         if group == "mag" and self.chosen.get("mag_calibrated"):
             self.chosen["mag"] = self.chosen.pop("mag_calibrated")
+
+    def within_custom_type(self, group: str) -> None:
+        """A driver's own message may wrap the standard ones, and so hold several groups."""
+        if group not in _WRAPPED or group not in self._wanted:
+            return
+        names = [
+            name
+            for name, kind in sorted(self._types.items())
+            if not kind.startswith(STANDARD_PACKAGES)
+            and not _has_word(name, f"{_TRUTH}|{_REFERENCE}|{_COMMAND}")
+            and self._holds(name, GROUPS[group].type)
+        ]
+        self._take(group, [name for name in names if name in self.chosen.values()] or names)
 
     def place_other_attitudes(self) -> None:
         """Give a role to attitudes whose names do not tell one."""

@@ -47,35 +47,39 @@ class Body:
     def has_unit(self, column: Column) -> bool:
         return bool(self._header_units[column] or self._cell_units[column])
 
-    def values(self, column: Column, dimension: str, stated: float | None, usual: float) -> Floats:
+    def values(self, column: Column, dimension: str, stated: str = "") -> Floats:
         """A column in SI, by the unit of each cell, else the stated one, else the header's."""
         values = self._values[:, self._columns.index(column)]
         in_cells = self._cell_units[column]
-        cell_factors = {
-            u: self._factor(column, dimension, u, rows[0]) for u, rows in in_cells.items()
-        }
+        cell_scales = {u: self._scale(column, dimension, u, r[0]) for u, r in in_cells.items()}
         unit = self._header_units[column]
-        if stated and unit and units.factor(dimension, unit) not in (None, stated):
+        is_known = unit and units.factor(dimension, unit)
+        if stated and is_known and units.scale(dimension, unit) != units.scale(dimension, stated):
             self._recording.notice(
                 f"{self._sheet.name}: the unit in the settings overrides that of '{column.label}'."
             )
-        factor = stated or (self._factor(column, dimension, unit, None) if unit else None)
-        factors = np.full(len(values), factor or np.nan)
+        sizes = {(abs(factor), zero) for factor, zero in cell_scales.values()}
+        if stated or unit:
+            usual = self._scale(column, dimension, stated or unit, None)
+        else:
+            usual = min(sizes, default=units.scale(dimension, ""))
+        factors, zeros = np.tile(usual, (len(values), 1)).T
+        bare = np.abs(values) > 0
         for name, rows in in_cells.items():
-            factors[rows] = cell_factors[name]
-        sizes = set(map(abs, cell_factors.values()))
-        bare = np.isnan(factors) & (np.abs(values) > 0)
-        if len(sizes) > 1 and bare.any():
+            (factors[rows], zeros[rows]), bare[rows] = cell_scales[name], False
+        if len(sizes) > 1 and bare.any() and not (stated or unit):
             raise self._error(
                 int(bare.argmax()), column, "no unit, where the other cells differ in it"
             )
-        return np.asarray(values * np.nan_to_num(factors, nan=sizes.pop() if sizes else usual))
+        return np.asarray(values * factors + zeros if zeros.any() else values * factors)
 
-    def _factor(self, column: Column, dimension: str, unit: str, row: int | None) -> float:
+    def _scale(
+        self, column: Column, dimension: str, unit: str, row: int | None
+    ) -> tuple[float, float]:
         if dimension == "angle" and (match := _HEMISPHERE.fullmatch(unit)):
-            return float(np.radians(-1.0 if match[1].lower() in "sw" else 1.0))
-        if factor := units.factor(dimension, unit):
-            return factor
+            return float(np.radians(-1.0 if match[1].lower() in "sw" else 1.0)), 0.0
+        if units.factor(dimension, unit):
+            return units.scale(dimension, unit)
         cause = f"'{unit}' is not a unit of {dimension} ({units.choices(dimension)})"
         raise self._error(row, column, cause + ". Set its input.GROUP.unit" * (row is None))
 

@@ -24,6 +24,7 @@ _PREFIXES = {
     "true": "truth",
 }
 _GEODETIC = (("lat", "latitude"), ("lon", "longitude", "long", "lng"), ("alt", "altitude"))
+_FACES = ("px", "py", "pz", "mx", "my", "mz")
 ESTIMATE_COVARIANCE = ("covxx", "covxy", "covxz", "covyy", "covyz", "covzz")
 _BRACKETS = re.compile(r"(.*\S)\s*[(\[{]([^()\[\]{}]{1,40})[)\]}]\W*")
 
@@ -39,7 +40,7 @@ def _spellings(group: str) -> list[list[str]]:
     prefixes = [_key(group), *_PREFIXES.get(group, "").split()]
     if GROUPS[group].is_attitude:
         spellings += [[f"{p}{q}{axis}" for axis in "xyzw"] for p in prefixes for q in ("q", "")]
-    elif group != "geodetic":
+    elif column_names(group) == [f"{group}_{axis}" for axis in "xyz"]:
         spellings += [[f"{prefix}{axis}" for axis in "xyz"] for prefix in prefixes]
         spellings += [[f"{axis}{prefix}" for axis in "xyz"] for prefix in prefixes if prefix[1:]]
     return [names for index, names in enumerate(spellings) if names not in spellings[:index]]
@@ -71,6 +72,15 @@ def _column(index: int, cell: str) -> Column:
     return Column(index, label, _key(label), "")
 
 
+def _in_usual_order(group: str, columns: list[Column]) -> list[Column]:
+    """The columns GROUP_*: by their numbers or the body's faces, else as they stand."""
+    pattern = re.compile(rf"\W*{group}([\W_]+\w|\d)", re.IGNORECASE)
+    found = {c.key.removeprefix(_key(group)): c for c in columns if pattern.match(c.label)}
+    if all(name.isdecimal() for name in found):
+        return [found[name] for name in sorted(found, key=int)]
+    return [found[n] for n in (_FACES if set(found) <= set(_FACES) else found) if n in found]
+
+
 class Header:
     """One row, taken as the names of the columns. Errors are clauses without a place."""
 
@@ -82,7 +92,12 @@ class Header:
         for column in self.columns:
             self._by_key.setdefault(column.key, []).append(column)
         self._by_key.pop("", None)
-        self._is_native = any(_spellings(group)[0][0] in self._by_key for group in SENSORS)
+        self._is_native = any(
+            _key(name) in self._by_key
+            for group in SENSORS
+            for name in column_names(group)[:1]
+            if name != group
+        )
 
     @property
     def score(self) -> int:
@@ -159,6 +174,8 @@ class Header:
         if group == "geodetic":
             lat, lon, alt = (next(filter(None, map(self._keyed, keys)), None) for keys in _GEODETIC)
             return [lat, lon, *filter(None, [alt])] if lat and lon else []
+        if not column_names(group):
+            return _in_usual_order(group, [c for c in self.columns if c not in taken])
         whole, partial = [], ""
         for rank, keys in enumerate(_spellings(group)):
             if self._is_native and len(keys[0]) == 2:  # beside our names, wx may be anything

@@ -86,9 +86,7 @@ class TableRecording(Recording):
             self.sources[group] = ", ".join(column.label for column in columns)
             covariance = None
             if group == "estimate" and extra:
-                upper = np.column_stack(
-                    [body.values(column, "attitude", 1.0, 1.0) for column in extra]
-                )
+                upper = np.column_stack([body.values(column, "attitude", "1") for column in extra])
                 covariance = upper[:, _SYMMETRIC].reshape(-1, 3, 3)
             times = body.times + to_stamps(options(self.settings, group).time_offset)
             rows = self._sound_rows(sheet, body, group, values[group], keep)
@@ -96,13 +94,15 @@ class TableRecording(Recording):
             if group == "accel" and len(stream) and not stream.values.any():
                 self.notice(f"{sheet.name}: {self.sources.pop(group)} are all zero, and not used.")
             elif len(stream):
-                log[group] = conversion.reorient(group, stream, self.settings, np.ones(1))
+                log[group] = conversion.reorient(group, stream, self.settings)
         return log
 
     def _values(self, body: Body, group: str, columns: list[Column]) -> Floats:
-        dimensions = conversion.component_dimensions(group)
-        stated = conversion.stated_factors(group, self.settings)
-        usual = conversion.default_factors(group, self.settings)
+        width = conversion.width_of(group) or len(columns)
+        if len(columns) == 1 < width:
+            raise InputError(f"{self.name}: input.{group}.columns needs {width} names, not 1.")
+        dimensions = conversion.component_dimensions(group, width)
+        stated = conversion.stated_units(group, width, self.settings)
         values = np.full((len(body.times), len(dimensions)), np.nan)
         spoken = [column for column in columns if body.has_unit(column)]
         for index, column in enumerate(columns):
@@ -112,9 +112,7 @@ class TableRecording(Recording):
                     f"Set input.{group}.unit."
                 )
             with np.errstate(over="ignore"):
-                values[:, index] = body.values(
-                    column, dimensions[index], stated[index], usual[index]
-                )
+                values[:, index] = body.values(column, dimensions[index], stated[index])
         return values
 
     def _distinct_rows(self, sheet: Sheet, body: Body, values: Floats) -> Mask:
@@ -132,7 +130,7 @@ class TableRecording(Recording):
         return np.asarray(keep & ~is_copy)
 
     def _sound_rows(self, sheet: Sheet, body: Body, group: str, values: Floats, keep: Mask) -> Mask:
-        needed = values[:, :2] if group == "geodetic" else values
+        needed = conversion.needed_components(group, values)
         present, sound = keep & ~np.isnan(needed).all(axis=1), np.isfinite(needed).all(axis=1)
         self._drop_rows(f"incomplete '{group}' samples", sheet, body, present & ~sound)
         sound &= present

@@ -35,11 +35,15 @@ def write_table(path: Path, log: Mapping[str, Stream]) -> None:
     """A log as CSV, with a row for each time. Covariances and arrival times have no columns."""
     streams = {g: log[g][np.argsort(log[g].times, kind="stable")] for g in GROUPS if g in log}
     times = np.unique(np.concatenate([np.empty(0, np.int64), *(s.times for s in streams.values())]))
-    header = ["time", *(name for group in streams for name in column_names(group))]
+    header = ["time", *(name for group, s in streams.items() for name in _names(group, s))]
     with TableWriter(path, header) as writer:
         for start in range(0, len(times), 16 * _ROWS):
             rows = times[start : start + 16 * _ROWS]
             writer.write_rows(rows, *(_cells(g, stream, rows) for g, stream in streams.items()))
+
+
+def _names(group: str, stream: Stream) -> list[str]:
+    return column_names(group) or [f"{group}_{n + 1}" for n in range(stream.values.shape[1])]
 
 
 def _cells(group: str, stream: Stream, times: Stamps) -> Floats:
