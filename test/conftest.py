@@ -6,6 +6,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+# Tests compare results to the bit, and uncompiled code rounds differently.
+os.environ.setdefault("ATTITUDE_COMPILE", "first")
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,108 @@
+"""All that touches Numba, which importing this loads."""
+
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from types import FunctionType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, registry, serialize
+from numba.extending import overload
+
+from attitude_estimation.jit import cache
+from attitude_estimation.jit.fingerprint import fingerprint
+from attitude_estimation.jit.marks import MARKS, Mark, Method
+
+Signature = tuple[Any, ...]  # Numba's types of the arguments
+Miss = Callable[[str, Signature], bytes | None]
+
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,  # no allocation, hence no reference counting
+    "error_model": "numpy",  # division by zero gives NaN, which callers test for
+    "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
+    "no_cfunc_wrapper": True,
+}
+_registered: set[Callable[..., Any]] = set()
+_registering = threading.Lock()
+
+
+def dispatcher(function: Any, on_miss: Miss) -> Any:
+    """The compiled function. What the cache lacks is asked of `on_miss`, and else compiled here."""
+    if vars(numba.config)["DISABLE_JIT"]:
+        return function
+    made: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    made._cache = _Cache(function, on_miss)
+    return made
+
+
+def machine_code(function: Any, signature: Signature) -> bytes:
+    """As the cache holds it, also where the cache cannot be written."""
+    made = dispatcher(function, lambda *_: None)
+    made.compile(signature)
+    return bytes(made._cache.latest)
+
+
+def key(function: Any, signature: Signature) -> str:
+    config = vars(numba.config)
+    context = (
+        (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+        registry.cpu_target.target_context.codegen().magic_tuple(),  # the processor
+        (_OPTIONS, config["OPT"], config["BOUNDSCHECK"]),
+        [str(kind) for kind in signature],
+    )
+    digest = fingerprint(function, _named_tuples(signature), repr(context))
+    return f"{digest}-{function.__name__.strip('_')}"
+
+
+def _named_tuples(kinds: Signature) -> Iterator[type]:
+    for kind in kinds:
+        if hasattr(kind, "instance_class"):
+            yield kind.instance_class
+        yield from _named_tuples(getattr(kind, "types", ()))
+
+
+def _register_marks() -> None:
+    with _registering:
+        for called, mark in list(MARKS.items()):
+            if called not in _registered:
+                options: Any = {"forceinline": mark.inline, **_OPTIONS}
+                overload(called, jit_options=options, strict=False)(_selector(mark))
+                _registered.add(called)
+
+
+def _selector(mark: Mark) -> Callable[..., FunctionType]:
+    if isinstance(mark.body, Method):
+        return lambda *kinds: mark.body.body_for(kinds[0].instance_class)
+    return lambda *_, **__: mark.body
+
+
+class _Cache(caching.NullCache):
+    """Takes the place of Numba's, which trusts a damaged file and falls back on other folders."""
+
+    def __init__(self, function: Any, on_miss: Miss) -> None:
+        self._function, self._on_miss = function, on_miss
+        self.latest: bytes | None = None
+
+    def load_overload(self, signature: Signature, context: Any) -> Any:
+        context.refresh()
+        name = key(self._function, signature)
+        self.latest = cache.load(name) or self._on_miss(name, signature)
+        if self.latest:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(self.latest))
+        _register_marks()
+        return None
+
+    def save_overload(self, signature: Signature, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses, which hold in this process only
+            return
+        self.latest = code = serialize.dumps(result._reduce())
+        try:
+            cache.store(key(self._function, signature), code)
+        except OSError as error:
+            text = f"Compiled code cannot be kept in {cache.folder()}: {error.strerror}."
+            warnings.warn(f"{text} XDG_CACHE_HOME moves that folder.", stacklevel=1)

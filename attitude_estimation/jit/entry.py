@@ -1,0 +1,191 @@
+"""Where Python calls compiled code, and what happens while that is not compiled yet."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from typing import Any, ClassVar, cast
+
+import numpy as np
+
+from attitude_estimation.jit.background import Compiler, Job
+from attitude_estimation.jit.marks import MARKS, Function, Mark
+
+_LOOK_EVERY = 0.25  # s of one uncompiled call
+
+
+def compiled(function: Function) -> Function:
+    """An entry point from Python, compiled at its first call and cached on disk.
+
+    It may change nothing but the arrays that it is given, so that a call can be taken back.
+    """
+    entry = _Entry(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return entry.run(*arguments)
+        except _NotCompiled:
+            pass
+        return entry.run(*arguments)
+
+    MARKS[call] = Mark(function, inline=False)
+    return cast(Function, call)
+
+
+@cache
+def compiled_variant(function: Any, name: str) -> Any:
+    """`compiled`, for one use of a function, which stays compiled while another use is not yet."""
+    return compiled(function)
+
+
+class Background:
+    """Within this, what the cache lacks runs as plain Python while another process compiles it.
+
+    That begins once `patience` seconds have been spent uncompiled, so brief work compiles nothing.
+    The two differ in rounding, so ATTITUDE_COMPILE=first, for results to the bit, turns this off.
+    """
+
+    active: ClassVar[list["Background"]] = []
+
+    def __init__(self, patience: float = 0.0) -> None:
+        self.spent = 0.0  # s of processor time in uncompiled code
+        self._patience = patience
+        self._compiler = Compiler()
+        self._held: list[Job] = []
+
+    def __enter__(self) -> "Background":
+        if os.environ.get("ATTITUDE_COMPILE") != "first":
+            self.active.append(self)
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        if self in self.active:
+            self.active.remove(self)
+        self._compiler.close()
+        for job in self._held:
+            job.done.set()
+
+    @property
+    def is_compiling(self) -> bool:
+        return bool(self._compiler.jobs)
+
+    def add(self, job: Job) -> None:
+        self._held.append(job)
+        self.spend(0.0)
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        while self._held and self.spent >= self._patience:
+            self._compiler.submit(self._held.pop(0))
+
+    def wait_for(self, job: Job) -> None:
+        self._compiler.submit(job)
+        job.done.wait()
+
+
+class _NotCompiled(Exception):
+    """Leaves Numba's dispatcher before it compiles."""
+
+
+class _Overtaken(Exception):
+    """The compiled code is ready, and will be done sooner even from the start."""
+
+
+class _Entry:
+    _background: Background  # that has the job
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.run: Callable[..., Any] = self._first
+        self._function = function
+        self._job: Job | None = None
+
+    def _first(self, *arguments: Any) -> Any:
+        backend = _backend()
+        self._compiled = (
+            backend.dispatcher(self._function, self._miss) if backend else self._function
+        )
+        self.run = self._compiled
+        return self.run(*arguments)
+
+    def _miss(self, key: str, signature: tuple[Any, ...]) -> bytes | None:
+        job, self._job = self._job, None
+        if job and job.key == key and (job.code or self._background in Background.active):
+            return job.code
+        if not Background.active:
+            return None
+        self._background = Background.active[-1]
+        self._job = Job(self._function, signature, key)
+        self._background.add(self._job)
+        self.run = self._uncompiled
+        raise _NotCompiled
+
+    def _uncompiled(self, *arguments: Any) -> Any:
+        job = self._job
+        if job and not job.done.is_set():
+            before = [(memory, memory.copy()) for memory in _writable(arguments)]
+            try:
+                with np.errstate(all="ignore"), self._watching(job):
+                    return self._function(*arguments)
+            # Python raises where compiled code gives NaN, as for the root of a negative number.
+            except (_Overtaken, ArithmeticError, TypeError, ValueError):
+                for memory, content in before:
+                    memory[...] = content
+            self._background.wait_for(job)
+        self.run = self._compiled
+        try:
+            return self.run(*arguments)
+        except _NotCompiled:  # for another signature
+            return self._uncompiled(*arguments)
+
+    @contextmanager
+    def _watching(self, job: Job) -> Iterator[None]:
+        """Count the time of a call, and break off a long one when it is overtaken."""
+        counted, running = time.thread_time(), True
+
+        def look(*_: Any) -> None:
+            nonlocal counted, running
+            counted, before = time.thread_time(), counted
+            self._background.spend(counted - before)
+            if running and job.done.is_set():
+                running = False
+                raise _Overtaken
+
+        timed = sys.platform != "win32" and threading.current_thread() is threading.main_thread()
+        if timed:
+            usual = signal.signal(signal.SIGVTALRM, look)
+            signal.setitimer(signal.ITIMER_VIRTUAL, _LOOK_EVERY, _LOOK_EVERY)
+        try:
+            yield
+        finally:
+            running = False
+            if timed:
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.0)
+                signal.signal(signal.SIGVTALRM, usual)
+            look()
+
+
+def _writable(values: tuple[Any, ...]) -> Iterator[Any]:
+    """The arrays among the values. Records come as bytes, which copy much faster."""
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _writable(value)
+        elif isinstance(value, np.ndarray | np.void) and value.flags.writeable:
+            array = np.asarray(value)
+            yield array.reshape(-1).view(np.uint8) if array.flags.c_contiguous else array
+
+
+@cache
+def _backend() -> Any:
+    try:
+        from attitude_estimation.jit import backend
+    except ImportError as error:
+        text = f"Numba is not installed, or not usable ({error}): estimation is 300 times slower."
+        warnings.warn(text, stacklevel=1)
+        return None
+    return backend

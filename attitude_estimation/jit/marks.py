@@ -1,0 +1,54 @@
+"""The functions that compiled code may call. Numba learns of them at the first compilation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import singledispatch
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What a call from compiled code runs: `body`, or the one that a `Method` selects."""
+
+    body: Any
+    inline: bool
+
+
+MARKS: dict[Callable[..., Any], Mark] = {}
+
+
+def kernel(function: Function) -> Function:
+    """A helper that is inlined into compiled code, and stays plain Python for Python."""
+    MARKS[function] = Mark(function, inline=True)
+    return function
+
+
+def routine(function: Function) -> Function:
+    """Like `kernel`, but called rather than inlined: for long functions with several callers."""
+    MARKS[function] = Mark(function, inline=False)
+    return function
+
+
+class Method:
+    """A function whose first argument, a named tuple, selects its body at compile time."""
+
+    def __init__(self, declaration: Callable[..., Any], inline: bool = True) -> None:
+        self._bodies = singledispatch(declaration)
+        self.body_for = self._bodies.dispatch
+
+        def call(*arguments: Any) -> Any:
+            return self._bodies(*arguments)
+
+        self.call = call
+        MARKS[call] = Mark(self, inline)
+
+    def of(self, selector: type) -> Callable[[Function], Function]:
+        """Register the body for one class of first argument."""
+
+        def register(body: Function) -> Function:
+            self._bodies.register(selector, routine(body))
+            return body
+
+        return register
