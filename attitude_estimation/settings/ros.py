@@ -9,8 +9,15 @@ from attitude_estimation.settings.schema import setting
 class Ros:
     reliable: bool = setting(False, "Subscribe reliably; best effort suits any publisher.")
     queue: int = setting(2000, "Messages that may wait on each topic.", minimum=100, maximum=100000)
-    frame_prefix: str = setting("", "Put before base_link, to tell vehicles apart.")
-    publish_tf: bool = setting(True, "Publish the estimate on /tf.")
+    body_frame: str = setting("base_link", "The name of the body's frame.")
+    reference_frame: str = setting("", "The name of the reference frame; `frame` if empty.")
+    frame_prefix: str = setting("", "Put before the body's frame, to tell vehicles apart.")
+    mounting_from_tf: bool = setting(
+        True, "Look a sensor's frame_id up in /tf_static, unless its mounting is set."
+    )
+    publish_tf: bool = setting(
+        True, "Publish the estimate on /tf, until the body has another parent."
+    )
     publish_position: bool = setting(
         True, "Put the orbit's position in the estimate; off keeps it at the origin, for RViz."
     )

@@ -21,7 +21,10 @@ from attitude_estimation.settings import Settings, override
 
 __all__ = ["AttitudeNode", "Diagnosis"]
 
-_SHARED = ("frame", "ros.reliable", "ros.queue", "ros.frame_prefix", "ros.lockstep")
+_SHARED = (
+    *("frame", "ros.reliable", "ros.queue", "ros.lockstep"),
+    *("ros.body_frame", "ros.reference_frame", "ros.frame_prefix"),
+)
 _DIAGNOSTICS_PERIOD = 1.0  # s
 
 
@@ -43,7 +46,7 @@ class AttitudeNode(Node):
         stopping: Callable[[], bool] = lambda: False,
         **node_options: Any,
     ) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True, **node_options)
+        super().__init__(name, **node_options)
         self.stopping = stopping  # whether the process has been asked to end
         self.done = False  # set it to end the process
         # The host raises this. Raised in a callback, the executor would print a traceback.
@@ -55,7 +58,7 @@ class AttitudeNode(Node):
         self._diagnosed = 0  # the stamp of the last diagnostics
         self._warnings = Warnings(self.get_logger().warning)
         try:
-            self.settings = parameters.initial_settings(self, settings)
+            self.settings = self.initial_settings(settings)
             parameters.declare(self, self.settings, (*_SHARED, *self.FIXED), self.live_settings())
             self._diagnostics = self.advertise(topics.DIAGNOSTICS)
             self.setup()
@@ -68,6 +71,17 @@ class AttitudeNode(Node):
             self._join_flow()
 
     # Hooks
+
+    def initial_settings(self, base: Settings | None) -> Settings:
+        given = parameters.given(self, (*self.FIXED, *self.LIVE, "ros"))
+        return parameters.initial_settings(self, given, base)
+
+    def change_parameters(self, changes: dict[str, Any]) -> None:
+        """Put changed parameters into effect, or refuse them with an InputError."""
+        settings = override(self.settings, changes)
+        if settings != self.settings:
+            self.reconfigure(settings)
+        self.settings = settings
 
     def live_settings(self) -> tuple[str, ...]:
         return self.LIVE
@@ -133,10 +147,11 @@ class AttitudeNode(Node):
 
     def frame_id(self, frame: str) -> str:
         """The name of `reference`, of `body`, or of a sensor's axes where they differ from it."""
+        ros = self.settings.ros
         if frame == "reference":
-            return self.settings.frame
+            return ros.reference_frame or self.settings.frame
         turned = frame != "body" and getattr(self.settings, frame).mounting != IDENTITY
-        return self.settings.ros.frame_prefix + (frame if turned else topics.BODY_FRAME)
+        return ros.frame_prefix + (frame if turned else ros.body_frame)
 
     def newest_stamp(self) -> int:
         return max([0, *(watch.source.last for watch in self.watches)])
@@ -200,12 +215,9 @@ class AttitudeNode(Node):
             for parameter in changed:
                 if parameter.type_ == Parameter.Type.NOT_SET:
                     raise InputError(f"{parameter.name} cannot be deleted.")
-            settings = override(self.settings, parameters.changes(changed))
-            if settings != self.settings:
-                self.reconfigure(settings)
+            self.change_parameters(parameters.changes(changed))
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self.settings = settings
         for watch in self.watches:
-            watch.source.window = round(settings.timing.window * NANOSECONDS)
+            watch.source.window = round(self.settings.timing.window * NANOSECONDS)
         return SetParametersResult(successful=True)

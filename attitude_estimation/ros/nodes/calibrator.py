@@ -1,32 +1,28 @@
 """The calibrator node."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from attitude_estimation.calibration import Calibrator, Level, model
 from attitude_estimation.errors import InputError
+from attitude_estimation.evaluation.monitoring import Feed, input_keys
+from attitude_estimation.recordings.conversion import check_options
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
 from attitude_estimation.ros.transport import topics
 from attitude_estimation.ros.transport.wire import Field, Numbers
-from attitude_estimation.samples import Stream
+from attitude_estimation.samples import NANOSECONDS, Stream
 from attitude_estimation.settings import Settings
 
 _SAVE_PERIOD = 60.0  # s
 _DEFAULT_FILE = "calibration.yaml"
 
 
-def _one(stamp: int, values: Sequence[float], covariance: Sequence[float] = ()) -> Stream:
-    stated = np.reshape(covariance, (1, 3, 3)) if any(covariance) else None
-    return Stream(np.array([stamp]), np.array([values]), stated)
-
-
 class CalibratorNode(AttitudeNode):
     """Answers each reading with a calibrated one, of the same stamp."""
 
     FIXED = ("calibrator.saved",)
-    LIVE = ("magnetometer", "calibrator", "timing.window")
+    LIVE = ("magnetometer", "calibrator", "timing.window", *input_keys("mag"))
     HISTORY = True
 
     def setup(self) -> None:
@@ -34,9 +30,14 @@ class CalibratorNode(AttitudeNode):
         self._shown = self._saved = self._calibrator.calibration
         self._bias: tuple[float, ...] = ()
         self._counts = (0, 0)
+        check_options(self.settings)
+        self._feed = Feed("mag", self.settings)
+        # The calibrator's clock runs on through a step of the stamps, and so keeps what it learnt.
+        self._shift = self._newest = 0
+        self._has_stepped = False
         self._readings = self.advertise(topics.MAG_CALIBRATED)
         self._biases = self.advertise(topics.MAG_BIAS)
-        self.listen(topics.MAG, self._on_reading, needed=True)
+        self._source = self.listen(topics.MAG, self._on_reading, needed=True).source
         self.listen(topics.REFERENCE_FIELD, self._on_reference)
         self.listen(topics.DIPOLE, self._on_dipole)
         self.serve("reset", self._reset)
@@ -44,10 +45,13 @@ class CalibratorNode(AttitudeNode):
         self.every(_SAVE_PERIOD, self._keep)
 
     def reconfigure(self, settings: Settings) -> None:
+        check_options(settings)
         self._calibrator.reconfigure(settings)
+        self._feed.configure(settings)
 
     def jumped_back(self) -> None:
-        self._calibrator = Calibrator(self.settings)
+        self.finish()
+        self._has_stepped = True
 
     def finish(self) -> None:
         self._publish(self._calibrator.finish())
@@ -87,14 +91,25 @@ class CalibratorNode(AttitudeNode):
         return Diagnosis(f"{summary} {health.advice}".strip(), problems=problems, values=values)
 
     def _on_reading(self, stamp: int, numbers: Numbers) -> None:
-        reading = _one(stamp, numbers[Field.VECTOR], numbers[Field.COVARIANCE])
-        self._publish(self._calibrator.process({"mag": reading}))
+        if self._source.frame and self._readings.frames != (self._source.frame,):
+            self._readings.set_frames([self._source.frame])
+            self._biases.set_frames([self._source.frame])
+        self._take("mag", *self._feed.take(stamp, numbers[Field.VECTOR], numbers[Field.COVARIANCE]))
 
     def _on_reference(self, stamp: int, numbers: Numbers) -> None:
-        self._publish(self._calibrator.process({"ref": _one(stamp, numbers[Field.VECTOR])}))
+        self._take("ref", stamp, numbers[Field.VECTOR])
 
     def _on_dipole(self, stamp: int, numbers: Numbers) -> None:
-        self._publish(self._calibrator.process({"dipole": _one(stamp, numbers)}))
+        self._take("dipole", stamp, numbers)
+
+    def _take(self, group: str, stamp: int, values: Numbers, stated: Numbers | None = None) -> None:
+        if self._has_stepped:
+            self._shift, self._has_stepped = self._newest + NANOSECONDS - stamp, False
+        stamp += self._shift
+        self._newest = max(self._newest, self._source.reached + self._shift)
+        covariance = None if stated is None else np.reshape(stated, (1, 3, 3))
+        sample = Stream(np.array([stamp]), np.array([values]), covariance)
+        self._publish(self._calibrator.process({group: sample}))
 
     def _publish(self, readings: Stream) -> None:
         if not len(readings) or readings.covariance is None:
@@ -109,7 +124,8 @@ class CalibratorNode(AttitudeNode):
                 *calibration.covariance[:3, :3].ravel().tolist(),
             )
         rows = np.column_stack([readings.values, readings.covariance.reshape(-1, 9)])
-        for stamp, numbers in zip(readings.times.tolist(), rows.tolist(), strict=True):
+        stamps = readings.times - self._shift
+        for stamp, numbers in zip(stamps.tolist(), rows.tolist(), strict=True):
             self._readings.send(stamp, *numbers)
             self._biases.send(stamp, *self._bias)
 

@@ -64,6 +64,7 @@ class Watch:
 
     def __init__(self, node: Node, source: Input, needed: bool) -> None:
         self.source, self.needed = source, needed
+        self.needs_stamps = True
         self._node = node
         self._count, self._heard = 0, time.monotonic()
         self._gap = 0.0  # s between its last two signs of life
@@ -83,7 +84,7 @@ class Watch:
             source.malformed > 0
         )
         if self.is_alive:
-            if source.is_unstamped:
+            if source.is_unstamped and self.needs_stamps:
                 found.append(f"{source.name} has zero stamps: its driver must fill header.stamp.")
         elif mismatch := source.mismatch():
             found.append(mismatch)

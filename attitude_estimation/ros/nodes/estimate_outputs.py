@@ -1,14 +1,16 @@
 """An estimate as the messages of the estimator's topics."""
 
-from importlib.util import find_spec
+import math
 
 from attitude_estimation import rotations
 from attitude_estimation.estimator import Estimate
 from attitude_estimation.ros.nodes.base import AttitudeNode
+from attitude_estimation.ros.nodes.mountings import HAS_TF, TreeListener
 from attitude_estimation.ros.transport import topics
 from attitude_estimation.ros.transport.wire import (
     IGNORED,
     UNKNOWN_VARIANCE,
+    ZERO_COVARIANCE,
     ZERO_VECTOR,
     Numbers,
     Odometry,
@@ -20,14 +22,36 @@ _ORBIT_AGE = 30.0  # s: a straight line strays 4 km from a low orbit in this tim
 _GRAVITY = 9.0  # m/s^2, at most, in orbit
 
 
+class Transform:
+    """A link on /tf. It falls silent once its child has another parent, as REP 105 allows one."""
+
+    def __init__(self, node: AttitudeNode, listener: TreeListener, switch: str) -> None:
+        self.output = node.advertise(topics.TF)
+        self._listener, self._switch = listener, switch
+        self._rival = ""
+
+    def send(self, stamp: int, *pose: float) -> None:
+        if not self._rival:
+            self.output.send(stamp, *pose)
+
+    def problems(self) -> list[str]:
+        self._listener.watch_other_publishers()
+        parent, child = self.output.frames
+        self._rival = self._listener.tree.other_parent(child, parent)
+        return [
+            f"{child} already has the parent {self._rival}, so {parent} to {child} is no longer "
+            f"published on /tf. Set {self._switch} to false."
+        ] * bool(self._rival)
+
+
 class EstimateOutputs:
-    def __init__(self, node: AttitudeNode) -> None:
+    def __init__(self, node: AttitudeNode, listener: TreeListener) -> None:
         self._pose = node.advertise(topics.POSE)
         self._odometry = node.advertise(topics.ODOMETRY)
         self._imu = node.advertise(topics.IMU)
-        self._bias = node.advertise(topics.GYRO_BIAS)
-        has_tf = node.settings.ros.publish_tf and find_spec("tf2_msgs")
-        self._tf = node.advertise(topics.TF) if has_tf else None
+        self.bias = node.advertise(topics.GYRO_BIAS)
+        has_tf = node.settings.ros.publish_tf and HAS_TF
+        self._tf = Transform(node, listener, "ros.publish_tf") if has_tf else None
         self.orbit: tuple[int, Numbers] | None = None  # the newest message of orbit/odometry
         self.acceleration = (*ZERO_VECTOR, *IGNORED)  # in body axes, with its covariance
 
@@ -35,8 +59,14 @@ class EstimateOutputs:
     def count(self) -> int:
         return self._pose.count
 
-    def take_acceleration(self, vector: Numbers, covariance: Numbers, mounting: Numbers) -> None:
+    def problems(self) -> list[str]:
+        return self._tf.problems() if self._tf else []
+
+    def take_acceleration(self, vector: Numbers, stated: Numbers | None, mounting: Numbers) -> None:
         """Keep an accelerometer's sample, to pass it on in imu/data."""
+        covariance = stated or ZERO_COVARIANCE
+        if covariance[0] == -1.0 or not math.isfinite(sum(vector) + sum(covariance)):
+            return
         self.acceleration = vector + covariance
         if mounting[:3] != ZERO_VECTOR:
             to_body = rotations.to_matrix(rotations.normalize(mounting))
@@ -54,7 +84,7 @@ class EstimateOutputs:
         twist_covariance = six_by_six(UNKNOWN_VARIANCE, rate_covariance)
         self._odometry.send(stamp, *pose, *ZERO_VECTOR, *rate, *twist_covariance)
         self._imu.send(stamp, *q, *covariance, *rate, *rate_covariance, *self.acceleration)
-        self._bias.send(stamp, *estimate.bias.tolist())
+        self.bias.send(stamp, *estimate.bias.tolist())
         if self._tf:
             self._tf.send(stamp, *position, *q)
 

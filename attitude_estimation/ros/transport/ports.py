@@ -9,9 +9,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from attitude_estimation.ros.transport import wire
+from attitude_estimation.ros.transport.frames import frame_name
 from attitude_estimation.ros.transport.topics import Topic
 from attitude_estimation.samples import NEVER
 
+_FRAME = 12  # where a header's frame_id starts
 _UNSTAMPED = 3  # zero stamps in a row; a simulation may well start at zero
 
 
@@ -33,8 +35,13 @@ class Output:
         self.publisher = node.create_publisher(message_class(topic.type), topic.name, qos(depth))
         self.name: str = self.publisher.topic_name
         self.count = 0
+        self._type = topic.type
         if frames:
-            self._write = wire.Writer(topic.type, frames).write
+            self.set_frames(frames)
+
+    def set_frames(self, frames: Sequence[str]) -> None:
+        self.frames = tuple(frames)
+        self._write = wire.Writer(self._type, frames).write
 
     def send(self, stamp: int, *numbers: float) -> None:
         """Publish a message's doubles, in the order of its fields."""
@@ -79,7 +86,7 @@ class RawInput:
 
 
 class Input(RawInput):
-    """A subscription that hands on each message's stamp and doubles, and watches the stamps."""
+    """A subscription that hands on each message's stamp and doubles, and watches its header."""
 
     def __init__(
         self,
@@ -96,6 +103,8 @@ class Input(RawInput):
         self.window = window  # ns that a stamp may go back without it being a jump
         self.last = self.reached = NEVER
         self.malformed = self._zeros = 0
+        self.frame = ""  # of the newest message
+        self._frame_bytes = b"\xff"  # its length and text, as they are sent
 
     @property
     def is_unstamped(self) -> bool:
@@ -104,6 +113,11 @@ class Input(RawInput):
     def forget_time(self) -> None:
         self.last = self.reached = NEVER
 
+    def _note_frame(self, data: bytes) -> None:
+        length = int.from_bytes(data[_FRAME : _FRAME + 4], "little" if data[1] & 1 else "big")
+        self._frame_bytes = data[_FRAME : _FRAME + 4 + length]
+        self.frame = frame_name(self._frame_bytes[4:])
+
     def _receive(self, data: bytes) -> None:
         self.count += 1
         try:
@@ -111,6 +125,8 @@ class Input(RawInput):
         except (struct.error, IndexError):
             self.malformed += 1
             return
+        if not data.startswith(self._frame_bytes, _FRAME):
+            self._note_frame(data)
         self._zeros = 0 if stamp else self._zeros + 1
         # It takes two stamps in a row to move the time either way, so one wild stamp does nothing.
         earlier, later = (self.last, stamp) if self.last < stamp else (stamp, self.last)

@@ -1,0 +1,216 @@
+"""What a node needs to run the estimator on live sensors, whatever it publishes."""
+
+import math
+from collections import deque
+from typing import Any, ClassVar
+
+from attitude_estimation.errors import InputError
+from attitude_estimation.estimator import Estimate, Estimator
+from attitude_estimation.estimator.health import Health
+from attitude_estimation.evaluation.monitoring import Intake, Monitor, Sample, input_keys
+from attitude_estimation.ros.launching.graph import SENSOR_NODES, estimator_schedule
+from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
+from attitude_estimation.ros.nodes.compiler import Compilation
+from attitude_estimation.ros.nodes.diagnostics import Watch, clocks_apart
+from attitude_estimation.ros.nodes.mountings import TreeListener, find_mountings
+from attitude_estimation.ros.transport.wire import Imu, Numbers
+from attitude_estimation.samples import SECTIONS
+from attitude_estimation.settings import Settings, override
+
+_BACKLOG = 100_000  # samples kept while the first filter compiles
+
+
+class EstimatingNode(AttitudeNode):
+    """A subclass listens to the sensors, gives their samples to `intake`, and has `publish`."""
+
+    FIXED: ClassVar[tuple[str, ...]] = (
+        *("epoch", "magnetometer.calibration", "initial", "ros.mounting_from_tf"),
+    )
+    LIVE = (
+        *("filter", *SENSOR_NODES.values(), "accelerometer", "spacecraft", "ground", "timing"),
+        *("ekf", "ukf", "mmae", "lmm", "gyroless", "acquisition", "gate", *input_keys(*SECTIONS)),
+    )
+    HISTORY = True
+
+    gyro: Watch
+    aids: list[Watch]
+
+    def setup(self) -> None:
+        settings = self.settings
+        self.switches: deque[tuple[int, str]] = deque(maxlen=1000)  # stamp and new filter
+        self.estimator = Estimator(settings)
+        self.intake = Intake(settings, self.push)
+        self.listener = TreeListener(self)
+        self.frames: dict[str, str] = {}  # each sensor's frame_id, by its section
+        self._mountings: dict[str, Any] = {}  # from /tf_static
+        self._monitor = Monitor(self.intake)
+
+        planned = [override(settings, {k: value}) for _, k, value in estimator_schedule(settings)]
+        for upcoming in planned:
+            Estimator(upcoming)  # refuses now what could not be switched to later
+        self._compiled: set[str] = set()
+        self._backlog: deque[tuple[Any, ...]] = deque(maxlen=_BACKLOG)
+        self._compilation: Compilation | None = Compilation([settings, *planned])
+        self._compilation_timer = self.every(0.02, self._check_compilation)
+        self.serve("reset", self._reset)
+
+    # Hooks
+
+    @property
+    def published(self) -> int:
+        raise NotImplementedError
+
+    def publish(self) -> None:
+        """Send the newest estimate, if it is due."""
+
+    def body_frame(self) -> str:
+        return self.frame_id("body")
+
+    def output_problems(self, health: Health) -> list[str]:
+        return []
+
+    # Samples
+
+    def push(self, group: str, stamp: int, values: Numbers, stated: Numbers | None = None) -> None:
+        if self._compiled:
+            self.estimator.push(group, stamp, values, stated)
+        else:
+            self._backlog.append((group, stamp, values, stated))
+
+    def take_imu(self, stamp: int, numbers: Numbers) -> tuple[Sample | None, Sample | None]:
+        """Returns the gyro's and the accelerometer's sample, as far as the message holds them."""
+        rate = numbers[Imu.RATE], numbers[Imu.RATE_COVARIANCE]
+        force = numbers[Imu.ACCELERATION], numbers[Imu.ACCELERATION_COVARIANCE]
+        gyro, accel = self.intake.take_imu(stamp, *rate, *force)
+        if gyro:
+            self.note_frame("gyro", self.gyro.source.frame)
+        if accel:
+            self.note_frame("accelerometer", self.gyro.source.frame)
+        return gyro, accel
+
+    def latest(self) -> Estimate | None:
+        return self.estimator.latest() if self._compiled else None
+
+    def note_frame(self, section: str, frame: str) -> None:
+        is_first = section not in self.frames
+        self.frames[section] = frame
+        if is_first:  # later changes wait for the next diagnosis
+            self._mount()
+
+    def _mount(self) -> list[str]:
+        """Take up the mountings that the tree gives by now. Returns what it lacks."""
+        tree, body = self.listener.tree, self.body_frame()
+        found, lacking = find_mountings(tree, self.frames, body, self.settings)
+        if found != self._mountings:
+            self._mountings = found
+            self.get_logger().info(f"From /tf_static: {', '.join(found) or 'no mounting'}.")
+            self._reset()  # the attitude so far was that of other axes
+            self._apply(override(self.settings, {"filter": self.estimator.settings.filter}))
+        return lacking
+
+    def _reset(self) -> str:
+        self._backlog.clear()
+        self.estimator.reset()
+        self._monitor.forget_mistakes()
+        return "The estimator acquires the attitude afresh."
+
+    # Settings
+
+    def reconfigure(self, settings: Settings) -> None:
+        Estimator(settings)  # refuses what no filter can be built from
+        self.intake.configure(settings)
+        if settings.input != self.settings.input:
+            self._reset()  # what it learnt from misread samples is worth nothing
+        self.gyro.needed = settings.filter != "gyroless"
+        if settings.filter in self._compiled:
+            self._apply(settings)
+        elif not self._compilation:
+            self._compile(settings)
+
+    def _compile(self, settings: Settings) -> None:
+        """The filter in use goes on meanwhile."""
+        self._compilation = Compilation([settings])
+        self._compilation_timer.reset()
+
+    def _apply(self, settings: Settings) -> None:
+        settings = override(settings, self._mountings)
+        if settings.filter != self.estimator.settings.filter:
+            self.switches.append((self.newest_stamp(), settings.filter))
+        if settings != self.estimator.settings:
+            self.estimator.reconfigure(settings)
+
+    def _check_compilation(self) -> None:
+        compilation = self._compilation
+        if not compilation or compilation.is_alive():
+            return
+        if compilation.failure:
+            raise InputError(f"The filter did not compile: {compilation.failure}")
+        if not self._compiled:
+            self.get_logger().info("Estimator ready.")
+        self._compiled.update(compilation.filters)
+        self._compilation = None
+        self._compilation_timer.cancel()
+        settings = self.settings
+        if settings.filter not in self._compiled:
+            self._compile(settings)
+        else:
+            self._apply(settings)
+            # Be ready for a dead gyro. A simulation can afford to wait when that happens.
+            may_fall_back = settings.spacecraft.inertia and not settings.ros.lockstep
+            if may_fall_back and "gyroless" not in self._compiled:
+                self._compile(override(settings, {"filter": "gyroless"}))
+        while self._backlog:
+            sample = self._backlog.popleft()
+            self.estimator.push(*sample)
+            if sample[0] == "gyro" or not self._backlog:
+                self.publish()
+
+    def busy(self) -> str:
+        return f"compiling {', '.join(self._compilation.filters)}" if self._compilation else ""
+
+    def close(self) -> None:
+        if self._compilation:
+            self._compilation.cancel()
+
+    # Diagnostics
+
+    def diagnose(self) -> Diagnosis:
+        unmounted = self._mount()
+        if not self._compiled:
+            return Diagnosis(f"Starting: {self.busy()}", values={"backlog": len(self._backlog)})
+        health = self.estimator.health()
+        problems = self._monitor.problems(health, self.estimator.settings)
+        problems += [*self._of_topics(health), *unmounted, *self.output_problems(health)]
+        summary = f"{health.status.name.capitalize()} with {health.filter}"
+        if self._compilation:
+            summary += f", and {self.busy()}"
+        summary = " ".join([f"{summary}.", *self._monitor.notes()])
+        return Diagnosis(summary, problems, self._values(health))
+
+    def _of_topics(self, health: Health) -> list[str]:
+        problems = []
+        if health.waiting_for and self.aids and not any(aid.source.count for aid in self.aids):
+            names = ", ".join(aid.source.name for aid in self.aids)
+            heard = any(self.count_publishers(aid.source.name) for aid in self.aids)
+            problems.append(f"No {'message' if heard else 'publisher'} on any of {names}.")
+        if self._monitor.drops_stamps:
+            problems += clocks_apart([self.gyro, *self.aids], self.settings.timing.window)
+        return problems
+
+    def _values(self, health: Health) -> dict[str, Any]:
+        values: dict[str, Any] = {
+            "filter": health.filter,
+            "status": health.status.name.lower(),
+            "published": self.published,
+            "resets": health.resets,
+            **health.counts,
+        }
+        if estimate := self.estimator.latest():
+            values["attitude_sigma"] = math.sqrt(estimate.covariance.trace())
+        for group, sensor in health.sensors.items():
+            for name in ("used", "rejected", "invalid", "stuck", "saturated", "mean_nis"):
+                values[f"{group}.{name}"] = getattr(sensor, name)
+        values |= {f"weight.{member}": weight for member, weight in health.weights.items()}
+        for name, (mean, sigma) in health.noise.items():
+            values |= {f"noise.{name}": mean, f"noise.{name}_sigma": sigma}
+        return values
