@@ -21,7 +21,6 @@ _MISFIT_LIMIT = 0.25  # as a share of the field
 _THINNEST = (
     0.08  # spread along the cloud's second axis: a mere arc has no centre while D is unknown
 )
-_DEMANDED = 1.3  # times the misfit, by which a provisional D must do better
 _HYSTERESIS = 2.0  # a level once reached is kept up to this many times the limits
 INDEPENDENT_PIECES = 30.0  # a lasting misfit averages out like this many samples, and no more
 _RIVAL_MARGIN = 25.0  # chi-square by which another minimum must lose
@@ -31,8 +30,8 @@ _TOLERATED_SHRINKAGE = 3.0  # sigmas
 class Solution(NamedTuple):
     """`strict` estimates what is determined and no more.
 
-    A spin shows some combinations of D long before any element of it. Where that matters,
-    `provisional` has all nine parameters, held by their prior. Otherwise it equals `strict`.
+    A spin shows some combinations of D long before any element of it, so `provisional` is the
+    posterior mean of all nine parameters under their prior. At the full level the two are one.
     """
 
     strict: Calibration
@@ -68,7 +67,7 @@ def _covariance(
 def assess(
     factor: Factor, prior: Prior, sigma: float, theta: Floats, level: Level
 ) -> tuple[Calibration, float]:
-    """A minimum as a calibration, and its doubt: the worst ratio of an uncertainty to its limit.
+    """A minimum as a calibration, and the worst ratio of an uncertainty to its limit.
 
     The covariance has four parts: white noise, a misfit that lasts, the shrinkage, and the
     parameters left alone. Shrinkage is the pull towards D = -I that comes from noise in the
@@ -198,16 +197,42 @@ def _with_unknowns(
         return Solution(found, found)
     noise = max(sigma, min(factor.misfit(end) for end in ends))
     ends = _distinct(sorted(ends, key=lambda end: _score(factor, loose, noise, end)), strength)
-    distance = np.linalg.norm(_centre(ends[0]) - _centre(found.parameters))
+    mean, covariance = _posterior(factor, loose, sigma, ends[0])
+    distance = np.linalg.norm(_centre(mean) - _centre(found.parameters))
     if distance > _LIMIT_WITH_UNKNOWNS * strength or _has_rival(factor, loose, sigma, ends):
         return None
-    error, misfit = found.parameters - ends[0], factor.misfit(ends[0], 9)
-    # Doubled, since the loss is far from quadratic where the data leave this much room.
-    covariance = 2 * _covariance(factor, loose, sigma, ends[0], 9).total
-    strict = replace(found, covariance=0.5 * (covariance + covariance.T) + np.outer(error, error))
-    if found.misfit < _DEMANDED * max(misfit, sigma):
-        return Solution(strict, strict)
-    return Solution(strict, replace(strict, parameters=ends[0], misfit=misfit))
+    error = found.parameters - mean
+    return Solution(
+        replace(found, covariance=covariance + np.outer(error, error)),
+        Calibration(found.level, mean, covariance, factor.misfit(mean, 9)),
+    )
+
+
+def _posterior(factor: Factor, prior: Prior, sigma: float, theta: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of all nine parameters, from a minimum of the raw loss.
+
+    A misfit that lasts makes the readings worth fewer, and the prior then holds more firmly.
+    """
+    worth = 1.0 / (1.0 + _covariance(factor, prior, sigma, theta, 9).repeats)
+    noise = max(factor.misfit(theta, 9), sigma) / math.sqrt(worth)
+    mean = fitting.refine(factor, prior, noise, theta, Level.FULL, raw=True)
+    mean = mean if is_plausible(mean) else theta
+    slope, weight = model.coefficient_jacobian(mean), factor.triangle / noise
+    covariance = fitting.solve_normal(
+        (weight @ slope).T @ weight @ slope + prior.information, np.eye(9)
+    )
+    covariance = covariance + covariance.T  # doubled, since the loss is far from quadratic here
+
+    # The data fix a curved valley in b and D. An error along it also leaves its tangent.
+    scale = np.sqrt(np.abs(np.diag(covariance)))
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariance / np.outer(scale, scale)))
+    errors = scale[:, None] * axes * np.sqrt(np.abs(variances))
+    gain = 0.5 * covariance @ (weight @ slope).T @ weight
+    bends = np.stack(
+        [0.5 * gain @ (model.coefficient_jacobian(mean + e) - slope) @ errors for e in errors.T]
+    )
+    offset = np.einsum("iki->k", bends)
+    return mean, covariance + np.outer(offset, offset) + 2 * np.einsum("ikj,ilj->kl", bends, bends)
 
 
 def determine(
@@ -226,9 +251,9 @@ def determine(
     reached = Level.NOTHING if last is None else last.level
     for level, ends in reversed(candidates.items()):
         if level >= max(reached, prior.level) and ends:
-            found, doubt = assess(factor, prior, sigma, ends[0], level)
+            found, uncertainty = assess(factor, prior, sigma, ends[0], level)
             slack = _HYSTERESIS if level == reached else 1.0
-            if doubt >= slack or _has_rival(factor, prior, sigma, ends):
+            if uncertainty >= slack or _has_rival(factor, prior, sigma, ends):
                 continue
             if (checked := _with_unknowns(factor, prior, sigma, found)) is not None:
                 return checked
@@ -248,8 +273,8 @@ def track(recent: Factor, settled: Calibration, last: Calibration, sigma: float)
     free = settled.level.size
     start = np.concatenate([last.parameters[:free], settled.parameters[free:]])
     theta = _settle(recent, anchor, sigma, start, settled.level)
-    found, doubt = assess(recent, anchor, sigma, theta, settled.level)
-    if math.isfinite(doubt):
+    found, uncertainty = assess(recent, anchor, sigma, theta, settled.level)
+    if math.isfinite(uncertainty):
         return found
     return settled.with_misfit(recent.misfit(settled.parameters))
 

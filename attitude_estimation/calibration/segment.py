@@ -1,5 +1,7 @@
 """What has been learnt since the start, or since the last step in the bias."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,7 +35,7 @@ class Segment:
         self.forget_over(forgetting_time)
         self.settled: Calibration | None = None  # from `factor`
         self.calibration: Calibration | None = None  # the same, or following the drift
-        self._last_good: Calibration | None = None
+        self._last_good: observability.Solution | None = None
         self._provisional: Calibration | None = None
         self.seen = 0
         self.rejected = 0
@@ -89,16 +91,19 @@ class Segment:
                 self.factor, self.prior, self.sigma, self.settled, search
             )
             if found is not None:
-                self.settled = self._last_good = found.strict
-                self._provisional = found.provisional
-            elif (last := self._last_good) is not None:
-                self.settled = last.with_misfit(self.factor.misfit(last.parameters))
-                self._provisional = None
-        if self.settled is None or self.recent.count < self.settled.level.size + 3:
-            self.calibration = (self._provisional if provisional else None) or self.settled
+                self.settled, self._provisional = self._last_good = found
+            elif self._last_good is not None:
+                strict, mean = self._last_good
+                self.settled = strict.with_misfit(self.factor.misfit(strict.parameters))
+                # Later data have called the mean into question, so it keeps the wider bounds.
+                mean = replace(mean, covariance=strict.covariance)
+                self._provisional = mean.with_misfit(self.factor.misfit(mean.parameters))
+        steady = (self._provisional if provisional else None) or self.settled
+        if steady is None or self.recent.count < steady.level.size + 3:
+            self.calibration = steady
         else:
-            last = self.calibration or self.settled
-            self.calibration = observability.track(self.recent, self.settled, last, self.sigma)
+            last = self.calibration or steady
+            self.calibration = observability.track(self.recent, steady, last, self.sigma)
 
     def _absorb(self, samples: NDArray[np.void]) -> None:
         rows = model.data_rows(samples["raw"], samples["strength"], self.sigma)

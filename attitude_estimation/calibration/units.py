@@ -1,4 +1,4 @@
-"""Recognising readings that are in another unit than the one they are taken for."""
+"""Recognising readings that are in another unit than the one they are taken for, or in none."""
 
 import math
 
@@ -10,6 +10,8 @@ UNITS = {"T": 1.0, "mT": 1e-3, "G": 1e-4, "uT": 1e-6, "mG": 1e-7, "nT": 1e-9}
 _NAMES = {"T": "tesla", "mT": "millitesla", "G": "gauss", "uT": "microtesla"}
 _NAMES |= {"mG": "milligauss", "nT": "nanotesla"}
 _LARGEST_BIAS = 30.0  # fields
+_QUIETEST = 5e-5  # of the length: a sensor's own noise moves it by more
+_ROUNDING = 1e-3  # of the length: the most that printing with few digits does
 
 
 def size_ratio(raw: Floats, strength: Floats) -> float:
@@ -45,3 +47,21 @@ def hint(raw: Floats, strength: Floats, declared: str = "T") -> str:
     if likely == declared or abs(math.log10(UNITS[likely] / implied)) > 0.75:
         return f"{start}, which fits no usual unit. Are they raw counts? Scale them to tesla."
     return f"{start}. They are probably in {_NAMES[likely]} ({likely})."
+
+
+def is_normalised(raw: Floats) -> bool:
+    """Whether the readings were scaled to one length, which hides b and D.
+
+    Noise moves a real reading as much along itself as across.
+    """
+    if len(raw) < 20:
+        return False
+    lengths = np.linalg.norm(raw, axis=1)
+    along, across = (
+        np.median(np.linalg.norm(np.diff(values, 3, axis=0), axis=1))
+        for values in (lengths[:, None], raw)
+    )
+    spread = np.subtract(*np.percentile(lengths, (84, 16))) / 2
+    is_smooth = across < 0.1 * np.median(lengths)  # else motion passes for noise
+    limit = _ROUNDING if is_smooth else _QUIETEST
+    return bool(spread < limit * np.median(lengths) and along < 0.05 * across)

@@ -30,7 +30,7 @@ class Calibrator:
     )
     detect_steps: bool = setting(True, "Learn the bias afresh when it jumps.")
     provisional: bool = setting(
-        True, "While D is not determined, apply as much of it as the readings clearly demand."
+        True, "While D is not determined, apply its posterior mean instead of zero."
     )
     bias_sigma: float = setting(
         1e-5, "How large b may be while it is unknown. It sets no limit.", unit="T", above=0

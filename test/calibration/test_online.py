@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Calibrator, Stream, load_settings
 from attitude_estimation.calibration import Level
+from attitude_estimation.calibration.units import is_normalised
 from attitude_estimation.samples import join_streams
 from attitude_estimation.settings import override
 
@@ -254,3 +255,22 @@ def test_another_unit_is_named(factor, unit):
     calibrator, _ = calibrated(log)
     assert calibrator.calibration.level == Level.NOTHING
     assert f"probably in {unit}" in calibrator.health().unit_hint
+
+
+def test_a_partial_calibration_is_the_posterior_mean_with_an_honest_covariance():
+    squares = []
+    for seed in range(4):
+        truth = np.random.default_rng(seed).normal(0, np.repeat([1e-5, 0.08, 0.03], 3))
+        found = calibrated(flight(330, theta=truth, seed=seed))[0].calibration
+        assert found.level < Level.FULL
+        assert found.misfit == pytest.approx(5e-8, rel=0.15)
+        error = found.parameters - truth
+        squares.append(error @ np.linalg.solve(found.covariance, error))
+    assert 2 < np.mean(squares) < 18
+
+
+@pytest.mark.parametrize("digits", [3, 12])
+def test_readings_of_one_length_are_recognised(digits):
+    raw = readings(tumble(np.arange(600.0)), GROUND_FIELD, np.zeros(9), sigma=2e-7)
+    assert not is_normalised(raw)
+    assert is_normalised(np.round(raw / np.linalg.norm(raw, axis=1, keepdims=True), digits))

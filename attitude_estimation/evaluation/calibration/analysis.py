@@ -151,6 +151,10 @@ def _usable(log: Log, settings: Settings) -> tuple[Readings, dict[str, int]]:
     )
     if not valid.any():
         raise UndeterminedError("Every magnetometer reading is zero, saturated or not a number.")
+    if units.is_normalised(paired.readings.values[valid]):
+        raise UndeterminedError(
+            "Every reading was scaled to one length, which hides b and D. Log the raw readings."
+        )
     if not (valid & known).any():
         raise InputError(
             "The field's strength at the readings is unknown. Give the orbit (orbit.tle), or a "
@@ -232,7 +236,6 @@ def _run_default(
         "magnetometer.dipole_coupling": [0.0] * 9,
         "magnetometer.range": 0.0,
         "calibrator.method": "online",
-        "calibrator.provisional": False,
         "calibrator.file": "",
         "calibrator.saved.level": "nothing",
     }

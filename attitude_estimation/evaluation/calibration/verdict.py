@@ -43,6 +43,7 @@ def coverage(analysis: Analysis) -> float:
 def findings(analysis: Analysis) -> list[Finding]:
     found = [_about_answer(answer, analysis) for answer in analysis.answers]
     if analysis.default.calibration is not None:
+        found += _about_scale(analysis.default.calibration)
         found += _about_misfit(analysis, analysis.default.calibration)
     found += _about_steps(analysis) + _about_extras(analysis)
     found += [Finding("note", note) for note in analysis.notes]
@@ -64,10 +65,13 @@ def _about_answer(answer: Answer, analysis: Analysis) -> Finding:
             ", each reading calibrated by the earlier ones alone; b and D are the last in force"
         )
     if calibration.level < Level.FULL:
+        rest = "is taken as zero"
+        if calibration.parameters[calibration.level.size :].any():
+            rest = "is the likeliest under calibrator.scale_sigma"
         return Finding(
             "warning",
             f"{name}Partial calibration: the data determine {calibration.level.description}. The "
-            f"rest of D is taken as zero, and the sigmas allow for that. {change}.",
+            f"rest of D {rest}, and the sigmas allow for that. {change}.",
             analysis.health.advice,
         )
     if default.calibration is not None and answer is not default:
@@ -84,6 +88,20 @@ def _about_answer(answer: Answer, analysis: Analysis) -> Finding:
             text = f"{name}{change}. Its sigmas take the misfit for white noise, which it is not."
             return Finding("warning", text, "The default method's sigmas allow for that.")
     return Finding("good", f"{name}The data determine all nine parameters. {change}.")
+
+
+def _about_scale(calibration: Calibration) -> list[Finding]:
+    """What a partial calibration shows of D all the same."""
+    shown = [
+        f"{name} is {value:.2g} ± {sigma:.1g}"
+        for name, value, sigma in zip(
+            model.NAMES[3:], calibration.parameters[3:], calibration.sigma[3:], strict=True
+        )
+        if abs(value) > 2 * sigma
+    ]
+    if calibration.level > Level.BIAS or not shown:
+        return []
+    return [Finding("note", f"The sensor has scale errors, not b alone: {', '.join(shown)}.")]
 
 
 def _about_misfit(analysis: Analysis, calibration: Calibration) -> list[Finding]:
@@ -108,7 +126,9 @@ def _about_misfit(analysis: Analysis, calibration: Calibration) -> list[Finding]
         advice = "If the sensor drifts, try --set calibrator.forgetting_time=150."
         if analysis.clock_offset is None and np.ptp(analysis.readings.strength) > 0:
             advice += " If the clock may be off, try --clock-offset 900."
-        text = "Most of the residual is not noise: constant b and D do not explain the readings."
+        text = f"Most of the {nanotesla(misfit)} that b and D leave is not noise, but lasts."
+        if calibration.level < Level.FULL and not settings.calibrator.provisional:
+            advice = f"It may be the rest of D: try --set calibrator.provisional=true. {advice}"
         is_large = misfit > 0.03 * np.median(analysis.readings.strength)
         found.append(Finding("warning" if is_large else "note", text, advice))
     return found
@@ -169,11 +189,15 @@ def parameter_table(analysis: Analysis) -> Table:
     for answer, calibration in given:
         values, sigmas = calibration.parameters * DISPLAY_SCALE, calibration.sigma * DISPLAY_SCALE
         for index, row in enumerate(rows[:9]):
-            value = values[index] if index < calibration.level.size else "not estimated"
+            value = values[index]
+            if index >= calibration.level.size:
+                value = f"({number(value, 2)})" if value else "not estimated"
             row += [value, number(sigmas[index], 2)]
         rows[9] += [answer.residual_rms * 1e9, ""]
     columns = ["", *(title for answer, _ in given for title in (answer.method, "sigma"))]
-    return Table("calibrated = (I + D) raw - b", columns, rows)
+    is_partial = any(c.parameters[c.level.size :].any() for _, c in given)
+    note = "A figure in brackets rests partly on the prior." * is_partial
+    return Table("calibrated = (I + D) raw - b", columns, rows, note)
 
 
 def extra_tables(analysis: Analysis) -> list[Table]:
