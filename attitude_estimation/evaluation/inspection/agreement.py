@@ -22,6 +22,7 @@ READINGS: dict[str, Callable[[Floats], Floats]] = {
 _ATTITUDES = ("true", *STAR_GROUPS, "estimate")
 _SAMPLES, _LEAST_SAMPLES = 400, 10  # in one comparison
 _TURN = 0.25  # rad between compared samples: well above noise, yet nearly about one axis
+_STRETCHES = 10
 _FASTEST = 20.0  # rad/s: a gyro that usually reads more is in degrees
 
 
@@ -44,12 +45,13 @@ class Agreement:
             **dict.fromkeys(("true", "estimate", "ref"), rotations.IDENTITY),
         }
         self._mounting = {group: rotations.normalize(q) for group, q in mountings.items()}
-        sound = {g: _sound(log[g], may_be_zero=g == "gyro") for g in mountings if g in log}
+        sound = {g: sound_samples(log[g], may_be_zero=g == "gyro") for g in mountings if g in log}
         self.log: Log = {g: stream for g, stream in sound.items() if len(stream) >= _LEAST_SAMPLES}
         self.attitudes = [group for group in _ATTITUDES if group in self.log]
         vectors = ("mag", "sun", "accel") if settings.frame == "map" else ("mag", "sun")
         self.vectors = [group for group in vectors if group in self.log]
         self._bias_limit = 3 * settings.gyro.bias_sigma + math.hypot(*settings.initial.bias)
+        self.speed = 0.0  # that the gyro reads for a quarter of the time, or more
         if "gyro" in self.log:
             self._integrate(self.log["gyro"], settings.gyro.sampling == "instantaneous")
 
@@ -58,7 +60,7 @@ class Agreement:
         rates = 0.5 * (gyro.values[1:] + gyro.values[:-1]) if instantaneous else gyro.values[1:]
         turns = np.vstack([np.zeros(3), rates * np.diff(self._seconds)[:, None]])
         self._turned = np.cumsum(turns, axis=0).T
-        speed = float(np.percentile(np.linalg.norm(rates, axis=1), 75))
+        speed = self.speed = float(np.percentile(np.linalg.norm(rates, axis=1), 75))
         self._span = _TURN / max(math.radians(speed) if speed > _FASTEST else speed, 1e-9)
 
     def reread(self, group: str, reading: str) -> None:
@@ -99,10 +101,33 @@ class Agreement:
     ) -> float:
         """Between how a sensor's directions move in the body, and how the gyro says they should.
 
-        `axes` and `scale` are applied to the gyro.
+        `axes` and `scale` are applied to the gyro. A bias within its prior is no mistake.
         """
-        if "gyro" not in self.log:
+        if (turns := self._turn_misses(group, axes, scale, reading)) is None:
             return math.nan
+        misses, effect = turns
+        bias = np.linalg.lstsq(effect.reshape(-1, 3), misses.ravel(), rcond=1e-3)[0]
+        bias *= min(1.0, self._bias_limit / max(float(np.linalg.norm(bias)), 1e-30))
+        return _typical_square(misses - effect @ bias)
+
+    def gyro_bias(self, group: str) -> float:
+        """The largest bias on any axis that a sensor's turns show beyond chance, or else zero."""
+        if (turns := self._turn_misses(group, XYZ, 1.0, AS_LOGGED)) is None:
+            return 0.0
+        misses, effect = turns[0].ravel(), turns[1].reshape(-1, 3)
+        solver = np.linalg.pinv(effect, rcond=0.05)
+        bias = solver @ misses
+        # Neighbouring misses are alike, so the scatter is that of whole stretches.
+        shares = np.array_split(solver * (misses - effect @ bias), _STRETCHES, axis=1)
+        sigma = np.linalg.norm([share.sum(axis=1) for share in shares], axis=0)
+        return float(np.max(np.abs(bias), where=np.abs(bias) > 5 * sigma, initial=0.0))
+
+    def _turn_misses(
+        self, group: str, axes: Axes, scale: float, reading: str
+    ) -> tuple[Floats, Floats] | None:
+        """What the gyro leaves unexplained of each turn, and how a bias would change that."""
+        if "gyro" not in self.log:
+            return None
         seconds = (self.log[group].times - self.log["gyro"].times[0]) * 1e-9
         start = self._rows(group)
         span = min(self._span, np.ptp(seconds) / 20)
@@ -112,7 +137,7 @@ class Agreement:
         ends = ends[:, ends[1] < len(seconds)]
         ends = ends[:, (seconds[ends[0]] >= 0) & (seconds[ends[1]] <= self._seconds[-1])]
         if ends.shape[1] < _LEAST_SAMPLES:
-            return math.nan
+            return None
 
         angles = np.stack([np.interp(seconds[ends], self._seconds, a) for a in self._turned], -1)
         logged = scale * (angles[1] - angles[0]) @ axes_matrix(axes).T
@@ -121,13 +146,8 @@ class Agreement:
             before, after = (self._direction(group, rows)[:, None] for rows in ends)
         else:
             before, after = (rotations.to_matrix(self._attitude(group, r, reading)) for r in ends)
-        misses = rotations.rotate(turn[:, None], after) - before
-
-        # A bias within its prior is no mistake.
         effect = rotations.skew(before) * np.diff(seconds[ends], axis=0).reshape(-1, 1, 1, 1)
-        bias = np.linalg.lstsq(effect.reshape(-1, 3), misses.ravel(), rcond=1e-3)[0]
-        bias *= min(1.0, self._bias_limit / max(float(np.linalg.norm(bias)), 1e-30))
-        return _typical_square(misses - effect @ bias)
+        return rotations.rotate(turn[:, None], after) - before, effect
 
     def _attitude(self, group: str, rows: Stamps, reading: str = AS_LOGGED) -> Floats:
         q = rotations.normalize(READINGS[reading](self.log[group].values[rows]))
@@ -146,7 +166,7 @@ class Agreement:
         return np.searchsorted(own[:-1] + np.diff(own) // 2, times)
 
 
-def _sound(stream: Stream, may_be_zero: bool) -> Stream:
+def sound_samples(stream: Stream, may_be_zero: bool = False) -> Stream:
     """In order of time, without repeats and without what is no number."""
     size = np.abs(stream.values).sum(axis=1)
     stream = Stream(stream.times, stream.values)[(size < 1e12) & ((size > 1e-12) | may_be_zero)]

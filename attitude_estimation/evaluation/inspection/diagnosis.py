@@ -8,6 +8,7 @@ Advice has the form "Set KEY=VALUE.", which `inspect` copies into its settings f
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,9 +20,10 @@ from attitude_estimation.evaluation.inspection.agreement import (
     Agreement,
     Axes,
     axes_matrix,
+    sound_samples,
 )
-from attitude_estimation.evaluation.report import Finding, number
-from attitude_estimation.samples import Log, Stream
+from attitude_estimation.evaluation.report import Finding, listed, number
+from attitude_estimation.samples import STAR_GROUPS, Stream
 from attitude_estimation.settings import Settings, flatten
 
 Key = TypeVar("Key")
@@ -38,12 +40,21 @@ NAMES = {
     "estimate": "recorded estimate",
 }
 
+_CHECKS = {
+    "gyro": ("unit", "axes"),
+    "accel": ("unit", "axes"),
+    "mag": ("unit", "axes"),
+    "sun": ("axes",),
+    **dict.fromkeys((*STAR_GROUPS, "true", "estimate"), ("quaternion convention",)),
+}
 _FAR_BETTER = 6.0  # in mean square
 _AS_GOOD = 1.3
 _LEAST_MISFIT = 1e-4**2  # rad^2: below this, rounding would pick the winner
 _UNCALIBRATED = 0.1  # of the length: no noise or field model is that bad
 _USUAL_FIELD = 45e-6  # T
+_BRISK, _DIZZY = 3.0, 10.0  # rad/s: few vehicles keep up the first, and hardly any the second
 _FIELD_UNITS = {
+    "mT": (1e-3, "millitesla"),
     "G": (1e-4, "gauss"),
     "uT": (1e-6, "microtesla"),
     "mG": (1e-7, "milligauss"),
@@ -59,48 +70,123 @@ _ORDERS: list[Axes] = sorted(  # the simplest first
 )
 
 
+@dataclass
+class Diagnosis:
+    """The mistakes found, and for each check whether the log could decide it."""
+
+    findings: list[Finding] = field(default_factory=list)
+    decided: dict[str, bool] = field(default_factory=dict)
+
+    def note(self, group: str, aspect: str, is_decided: bool) -> None:
+        check = f"the {NAMES[group]}'s {aspect}"
+        self.decided[check] = self.decided.get(check, False) or is_decided
+
+    def scope(self) -> list[Finding]:
+        """What was found sound, if nothing is wrong, and what could not be checked."""
+        sound = [check for check, is_decided in self.decided.items() if is_decided]
+        unknown = [check for check in self.decided if check not in sound]
+        findings = []
+        if sound and not self.findings:
+            findings.append(Finding("good", f"No mistake shows in {listed(sound)}."))
+        if unknown:
+            text = f"Not checked, for want of samples, turns or a second sensor: {listed(unknown)}."
+            findings.append(Finding("note", text))
+        return findings
+
+
 def diagnose(log: Mapping[str, Stream], settings: Settings) -> list[Finding]:
     """The mistakes that a log shows clearly. The first minutes of a long one are enough."""
+    return examine(log, settings).findings
+
+
+def examine(log: Mapping[str, Stream], settings: Settings) -> Diagnosis:
+    """Make every check that the log's sensors call for."""
     sensors, stated = Agreement(log, settings), flatten(settings)
-    findings = list(_units(sensors.log, settings))
-    if not findings and (uncalibrated := _uncalibrated(sensors, settings)):
-        findings.append(uncalibrated)
+    result = Diagnosis(list(wrong_units(log, settings)))
+    for group in (g for g in _CHECKS if len(log.get(g, ()))):
+        for aspect in _CHECKS[group] if group != "accel" or settings.frame == "map" else ():
+            result.note(group, aspect, aspect == "unit" and group != "gyro")
+    if not result.findings and (uncalibrated := _uncalibrated(sensors, settings)):
+        result.findings.append(uncalibrated)
         sensors.vectors.remove("mag")
     for group in sensors.attitudes:
-        if (reading := _best_reading(sensors, group)) != AS_LOGGED:
-            findings.append(_misread(group, reading, stated))
+        reading = _best_reading(sensors, group)
+        result.note(group, "quaternion convention", reading is not None)
+        if reading not in (None, AS_LOGGED):
+            result.findings.append(_misread(group, reading, stated))
             sensors.reread(group, reading)
 
     # Another package's estimate may be in any frame, so it is no witness.
     attitudes = [group for group in sensors.attitudes if group != "estimate"]
+    if "true" in attitudes and _has_own_frame(sensors):
+        attitudes.remove("true")
     witnesses = list(attitudes)
     for group in sensors.vectors:
         orders = _ORDERS if attitudes else []
         misfits = {axes: sensors.vector_misfit(group, attitudes[0], axes) for axes in orders}
-        if misfits and (axes := _winner(misfits)) != XYZ:
-            findings.append(_misordered(group, axes, attitudes[0], stated))
-        else:
+        result.note(group, "axes", bool(misfits) and _is_decisive(misfits))
+        if not misfits or (axes := _winner(misfits)) == XYZ:
             witnesses.append(group)
+        elif (group, attitudes[0], axes) == ("accel", "true", (-1, -2, -3)):
+            text = "The truth's z axis points down, or the accelerometer has the wrong sign."
+            result.findings.append(Finding("warning", text, "At rest it must point up."))
+        else:
+            result.findings.append(_misordered(group, axes, attitudes[0], stated))
     if "gyro" in sensors.log and witnesses:
-        findings += _against_gyro(sensors, witnesses, stated)
-    return findings
+        result.findings += _against_gyro(sensors, witnesses, stated, result)
+    if not any(finding.level == "problem" for finding in result.findings):
+        result.findings += _large_bias(sensors, witnesses, settings)
+    return result
 
 
-def _units(log: Log, settings: Settings) -> Iterator[Finding]:
-    lengths = {g: float(np.median(np.linalg.norm(s.values, axis=1))) for g, s in log.items()}
-    expected, field = lengths.get("ref", _USUAL_FIELD), lengths.get("mag", 0.0)
-    if field > 300 * expected:
+def wrong_units(log: Mapping[str, Stream], settings: Settings) -> Iterator[Finding]:
+    """What the mere size of the readings gives away. One sample is enough."""
+    sound = {g: sound_samples(log[g]).values for g in ("ref", "mag", "accel") if g in log}
+    lengths = {g: float(np.median(np.linalg.norm(v, axis=1))) for g, v in sound.items() if len(v)}
+    expected = lengths.get("ref", _USUAL_FIELD)
+    strength, force = lengths.get("mag", expected), lengths.get("accel", 9.8)
+    sizes = f"it reads {number(strength, 3)} where the field is about {expected:.2g} T"
+    if strength > 300 * expected:
         # A bias makes the field look too strong more often than too weak.
-        fit = {u: abs(math.log(field * f / (1.3 * expected))) for u, (f, _) in _FIELD_UNITS.items()}
-        unit = min(fit, key=fit.__getitem__)
-        text = (
-            f"The magnetometer looks to be in {_FIELD_UNITS[unit][1]}, not tesla: it reads "
-            f"{number(field, 3)} where the field is about {expected:.2g} T."
+        unit = min(
+            _FIELD_UNITS,
+            key=lambda u: abs(math.log(strength * _FIELD_UNITS[u][0] / expected / 1.3)),
         )
+        text = f"The magnetometer looks to be in {_FIELD_UNITS[unit][1]}, not tesla: {sizes}."
         yield Finding("problem", text, f"Set input.mag.unit={unit}.")
-    if settings.frame == "map" and 0.8 < lengths.get("accel", 0.0) < 1.3:
-        text = f"The accelerometer looks to be in g, not m/s^2: it reads {lengths['accel']:.2f}."
+    elif not 0.05 < strength / expected < 30:
+        text = f"The magnetometer's size fits no usual unit: {sizes}."
+        yield Finding("warning", text, "Check input.mag.unit.")
+    if settings.frame == "map" and 0.8 < force < 1.3:
+        text = f"The accelerometer looks to be in g, not m/s^2: it reads {force:.2f}."
         yield Finding("warning", text, "Set input.accel.unit=g.")
+    elif settings.frame == "map" and not 6 < force < 50:
+        text = f"The accelerometer reads {number(force, 3)}, where gravity is 9.8 m/s^2."
+        yield Finding("warning", text, "Check input.accel.unit, and that gravity is left in.")
+
+
+def _has_own_frame(sensors: Agreement) -> bool:
+    """Whether the gyro and a vector agree on the body's axes, and the truth alone has others."""
+
+    def search(group: str) -> dict[Axes, float]:
+        return {axes: sensors.turn_misfit(group, axes) for axes in _ORDERS}
+
+    if _winner(search("true")) == XYZ:
+        return False
+    return any(_is_decisive(m) and _winner(m) == XYZ for m in map(search, sensors.vectors))
+
+
+def _large_bias(sensors: Agreement, witnesses: list[str], settings: Settings) -> Iterator[Finding]:
+    # An offset of the magnetometer, or a field or Sun that turns with the orbit, passes for a bias.
+    witness = next((group for group in witnesses if group not in ("mag", "sun")), None)
+    bias = sensors.gyro_bias(witness) if witness else 0.0
+    limit = 3 * settings.gyro.bias_sigma + np.abs(settings.initial.bias).max()
+    if witness and bias > max(limit, 0.01):
+        text = (
+            f"The gyro's bias is about {math.degrees(bias):.2g} deg/s by the {NAMES[witness]}, "
+            "more than gyro.bias_sigma allows."
+        )
+        yield Finding("warning", text, f"Set gyro.bias_sigma={1.25 * bias:.1g}.")
 
 
 def _uncalibrated(sensors: Agreement, settings: Settings) -> Finding | None:
@@ -111,8 +197,8 @@ def _uncalibrated(sensors: Agreement, settings: Settings) -> Finding | None:
     return Finding("problem", text, "Set magnetometer.calibration=online.")
 
 
-def _best_reading(sensors: Agreement, group: str) -> str:
-    """How an attitude must be read to agree with the first sensor that can tell."""
+def _best_reading(sensors: Agreement, group: str) -> str | None:
+    """How an attitude must be read to agree with the first sensor that can tell, if any can."""
 
     def opinions() -> Iterator[dict[str, float]]:
         yield {reading: sensors.turn_misfit(group, reading=reading) for reading in READINGS}
@@ -125,11 +211,11 @@ def _best_reading(sensors: Agreement, group: str) -> str:
         reading = _winner(misfits)
         if reading != AS_LOGGED or misfits["inverted"] > _FAR_BETTER * misfits[AS_LOGGED]:
             return reading
-    return AS_LOGGED
+    return None
 
 
 def _against_gyro(
-    sensors: Agreement, witnesses: list[str], stated: dict[str, Any]
+    sensors: Agreement, witnesses: list[str], stated: dict[str, Any], result: Diagnosis
 ) -> Iterator[Finding]:
     def search(group: str, scale: float) -> dict[Axes, float]:
         return {axes: sensors.turn_misfit(group, axes, scale) for axes in _ORDERS}
@@ -137,9 +223,8 @@ def _against_gyro(
     searches = {group: search(group, 1.0) for group in witnesses}
     in_radians = min(searches[witnesses[0]].values())
     in_degrees = min(search(witnesses[0], math.radians(1)).values())
-    if in_radians > _FAR_BETTER * in_degrees:
-        if not sensors.turn_misfit(witnesses[0], scale=0.0) > _FAR_BETTER * in_degrees:
-            return  # no gyro at all fits as well: the sensor just does not follow the turns
+    unturned = sensors.turn_misfit(witnesses[0], scale=0.0)
+    if in_radians > _FAR_BETTER * in_degrees and unturned > _FAR_BETTER * in_degrees:
         text = f"The gyro looks to be in deg/s: the {NAMES[witnesses[0]]} turns 57 times less."
         yield Finding("problem", text, "Set input.gyro.unit=deg/s.")
         searches = {group: search(group, math.radians(1)) for group in witnesses}
@@ -149,6 +234,20 @@ def _against_gyro(
         for group, misfits in searches.items()
         if sensors.turn_misfit(group, scale=0.0) > _FAR_BETTER * min(misfits.values())  # it turns
     }
+    # Gravity does not show a turn about the vertical, but no vehicle turns so fast for so long.
+    if not verdicts and "accel" in witnesses:
+        ratio = searches["accel"][XYZ] / sensors.turn_misfit("accel", scale=math.radians(1))
+        if (sensors.speed > _BRISK and ratio > 2) or (sensors.speed > _DIZZY and ratio > 0.9):
+            text = (
+                f"The gyro looks to be in deg/s: as rad/s it would often turn at "
+                f"{number(math.degrees(sensors.speed), 3)} deg/s, which no other sensor shows."
+            )
+            yield Finding("problem", text, "Set input.gyro.unit=deg/s.")
+            result.note("gyro", "unit", True)
+    for group in verdicts:
+        result.note("gyro", "unit", True)
+        for checked in {"gyro", group} - set(sensors.attitudes):
+            result.note(checked, "axes", _is_decisive(searches[group]))
     is_unanimous = len(verdicts) > 1 and len(set(verdicts.values())) == 1
     for group, axes in verdicts.items():
         if axes == XYZ:
@@ -168,6 +267,14 @@ def _winner(misfits: dict[Key, float]) -> Key:
     if not misfits[first] > _FAR_BETTER * max(least, _LEAST_MISFIT):
         return first
     return next(key for key, misfit in misfits.items() if misfit <= _AS_GOOD * least)
+
+
+def _is_decisive(misfits: dict[Key, float]) -> bool:
+    """Whether one key fits clearly better than every other."""
+    best, second = sorted(misfits.values())[:2]
+    return (
+        second > _AS_GOOD * max(best, _LEAST_MISFIT) and max(misfits.values()) > _FAR_BETTER * best
+    )
 
 
 def _misread(group: str, reading: str, stated: dict[str, Any]) -> Finding:

@@ -17,6 +17,8 @@ LEAST_SAMPLES = 64
 _LEAST_CLUSTERS = 8  # at the longest averaging time
 _SOUND_CLUSTERS = 30
 _MAD_TO_SIGMA = 1.4826
+_HELD = 0.03  # of the largest step nearby
+_LONGEST_HOLD = 201  # rows
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ def gyro_noise(gyro: Stream, true_rate: Stream | None = None) -> GyroNoise | Non
 def white_noise(stream: Stream) -> Level | None:
     """The standard deviation on each axis of a vector, or about each axis of an attitude."""
     stream = _longest(stream, _is_regular(stream))
+    stream = stream[fresh_rows(stream.values)]
     if len(stream) < LEAST_SAMPLES:
         return None
     values = stream.values
@@ -95,6 +98,23 @@ def white_noise(stream: Stream) -> Level | None:
         values = np.cumsum(rotations.to_rotation_vector(turns), axis=0)
     level = _white_level(values)
     return level if level.value > 0 else None
+
+
+def fresh_rows(values: Floats) -> NDArray[np.bool_]:
+    """The rows that bring a new reading, where a slow sensor is logged at a faster one's rate.
+
+    A held reading may still move a little, as when it is compensated for temperature.
+    """
+    from scipy.ndimage import maximum_filter1d
+
+    steps = np.linalg.norm(np.diff(values, axis=0, prepend=values[:1]), axis=1)
+    is_fresh = steps > _HELD * maximum_filter1d(steps, _LONGEST_HOLD)
+    spans = np.diff(np.flatnonzero(is_fresh)[::16])
+    is_slower = len(spans) >= 3 and np.median(spans) > 17
+    # A coarse sensor repeats itself too, but at no steady pace.
+    if is_slower and np.mean(np.abs(spans - np.median(spans)) < 1 + 0.02 * spans) > 0.8:
+        return np.asarray(is_fresh)
+    return np.ones(len(values), bool)
 
 
 def _white_level(values: Floats) -> Level:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation import environment
+from attitude_estimation.calibration.units import is_normalised
 from attitude_estimation.errors import InputError
-from attitude_estimation.evaluation.inspection.diagnosis import NAMES, diagnose
+from attitude_estimation.evaluation.inspection.diagnosis import NAMES, Diagnosis, examine
 from attitude_estimation.evaluation.inspection.noise import (
     GyroNoise,
     Level,
+    fresh_rows,
     gyro_noise,
     white_noise,
 )
@@ -74,12 +76,16 @@ def inspect(
     inputs: Sequence[Path], settings: Settings, progress: Callable[[float], None] = lambda _: None
 ) -> Inspection:
     result = Inspection(open_recording(inputs, settings), settings)
+    diagnosis = Diagnosis()
     for _ in range(_ROUNDS):
         read_as = result.settings.input
         opening = _opening(result.recording)
         if not result.take(list(_misplaced(opening, result))):
             _choose_ground(opening, result)
-            result.take(_mistakes(_referenced(opening, result), result.settings))
+            earlier = {check: True for check, decided in diagnosis.decided.items() if decided}
+            diagnosis = _mistakes(_referenced(opening, result), result.settings)
+            diagnosis.decided |= earlier
+            result.take(diagnosis.findings)
         if result.settings.input == read_as:
             break
         result.recording = open_recording(inputs, result.settings)
@@ -96,10 +102,10 @@ def inspect(
     result.gyro = gyro_noise(log["gyro"], log.get("true_rate")) if "gyro" in log else None
     result.noise = {g: level for g in NOISE_KEYS if g in log and (level := white_noise(log[g]))}
     result.take([*_field_findings(_referenced(opening, result), result.settings)])
-    result.take([*_noise_findings(result), *_stream_findings(result)])
+    result.take([*_noise_findings(result), *_stream_findings(result), *_held_readings(log)])
     result.findings += [Finding("note", text) for text in result.recording.notices]
-    if not any(finding.level in ("problem", "warning") for finding in result.findings):
-        result.findings.append(Finding("good", "No mistake of units, axes or timing shows."))
+    is_sound = not any(finding.level in ("problem", "warning") for finding in result.findings)
+    result.findings += [f for f in diagnosis.scope() if is_sound or f.level != "good"]
     return result
 
 
@@ -127,12 +133,14 @@ def _referenced(log: Log, result: Inspection) -> Log:
         return log
 
 
-def _mistakes(log: Log, settings: Settings) -> list[Finding]:
-    findings = diagnose(log, settings)
+def _mistakes(log: Log, settings: Settings) -> Diagnosis:
+    found = examine(log, settings)
     fit = fit_turns(log["gyro"], log["mag"]) if {"gyro", "mag"} <= set(log) else None
     if fit and fit.offset > _LARGE_OFFSET:  # the axes are right, though no direction agrees
-        return [f for f in findings if not re.search(r"(mag|gyro)\.axes", f.advice)]
-    return findings
+        found.findings = [f for f in found.findings if not re.search(r"(mag|gyro)\.axes", f.advice)]
+    if fit:
+        found.note("gyro", "unit", True)
+    return found
 
 
 def _misplaced(log: Log, result: Inspection) -> Iterator[Finding]:
@@ -182,6 +190,9 @@ def _field_findings(log: Log, settings: Settings) -> Iterator[Finding]:
     if "mag" not in log:
         return
     mag, fit = log["mag"], fit_turns(log["gyro"], log["mag"]) if "gyro" in log else None
+    if is_normalised(mag.values):
+        text = "Every magnetometer reading was scaled to one length, which hides its offset."
+        yield Finding("warning", text, "Log the raw readings, unless they were calibrated first.")
     cause = ""
     if "ref" in log and len(log["ref"]):
         ref = log["ref"]
@@ -233,6 +244,13 @@ def _noise_findings(result: Inspection) -> Iterator[Finding]:
             if key.startswith("star") and max(level.by_axis) > 2 * min(level.by_axis) > 0:
                 value = f"[{','.join(f'{sigma:.2g}' for sigma in level.by_axis)}]"
             yield Finding("warning" if is_low else "note", text, f"Set {key}={value}.")
+
+
+def _held_readings(log: Log) -> Iterator[Finding]:
+    for group in (g for g in SENSORS if g in log):
+        if (hold := 1 / fresh_rows(log[group].values).mean()) > 1:
+            text = f"Each reading of the {NAMES[group]} is held for {hold:.2g} rows."
+            yield Finding("note", f"{text} Its noise is that of the new readings.")
 
 
 def _stream_findings(result: Inspection) -> Iterator[Finding]:

@@ -42,7 +42,8 @@ def degrees_of_freedom(whitened: Floats) -> float:
     power = np.abs(np.fft.rfft(whitened, 2 * len(whitened), axis=0)) ** 2
     products = np.fft.irfft(power, axis=0)[: len(whitened)]
     correlation = products[1:] / np.maximum(products[0], 1e-300)
-    return float(9 * len(whitened) / np.sum(1 + 2 * np.sum(correlation**2, axis=0)))
+    axes = np.count_nonzero(products[0]) or 3
+    return float(axes**2 * len(whitened) / (axes + 2 * np.sum(correlation**2)))
 
 
 def acceptable_ratio(dof: float) -> tuple[float, float]:

@@ -7,10 +7,12 @@ import numpy as np
 
 from attitude_estimation import rotations
 from attitude_estimation.evaluation.metrics import consistency
-from attitude_estimation.evaluation.metrics.matching import Matcher
+from attitude_estimation.evaluation.metrics.frames import FrameOffset, find_offset
+from attitude_estimation.evaluation.metrics.matching import Matcher, Pairs
 from attitude_estimation.evaluation.metrics.series import Bins, Thinned
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 
+LOST = math.radians(20)  # an estimate so far off has not converged
 _SETTLED_FACTOR = 3.0
 _SETTLED_SHARE = 0.05
 
@@ -21,7 +23,7 @@ class ErrorScore:
 
     samples: int
     rms_overall: float
-    convergence_time: float  # s from the start of the recording
+    convergence_time: float  # s from the start of the recording; NaN if it never converged
     rms: float
     rms_by_axis: Floats
     largest: float
@@ -29,6 +31,8 @@ class ErrorScore:
     nees_range: tuple[float, float]  # what a sound filter may show on a recording like this
     nees_dof: float  # how many independent errors that range takes it to be worth
     within_3_sigma: float  # share of the errors by axis
+    tilt_rms: float  # of the reference's z axis as seen from the body, whatever the heading
+    offset: FrameOffset | None  # a constant turn that explains most of the error
 
     @property
     def is_consistent(self) -> bool:
@@ -36,24 +40,35 @@ class ErrorScore:
 
 
 class ErrorStatistics:
-    """Accumulates the errors of one estimate, about the body's or the reference axes."""
+    """Accumulates the errors of one estimate, about the body's or the reference axes.
+
+    If the heading is free, each error is taken at the truth's own heading.
+    """
 
     ERROR, SIGMA, SQUARE = slice(0, 3), slice(3, 6), slice(6, 9)
-    TOTAL_SQUARE, NEES, INSIDE = 9, 10, 11
+    TOTAL_SQUARE, NEES, INSIDE, TILT_SQUARE = 9, 10, 11, 12
 
-    def __init__(self, body_axes: bool) -> None:
+    def __init__(self, body_axes: bool, free_heading: bool = False) -> None:
         self.body_axes = body_axes
-        self.bins = Bins(12)
+        self.free_heading = free_heading
+        self.bins = Bins(13)
         self.matcher = Matcher()
         self._whitened = Thinned()
+        self._pairs = Thinned()  # estimate, truth and covariance
 
     def add(self, estimate: Stream | None, truth: Stream | None, last: bool = False) -> None:
         pairs = self.matcher.add(estimate, truth, last)
         if pairs is None or not len(pairs.times):
             return
-        error = rotations.difference(pairs.truth, pairs.estimate)
+        level_truth = _at_same_heading(pairs.truth, pairs.estimate)
+        truth_q = level_truth if self.free_heading else pairs.truth
+        error = rotations.difference(truth_q, pairs.estimate)
         covariance = np.zeros((len(error), 3, 3)) if pairs.covariance is None else pairs.covariance
+        rows = pairs.estimate, pairs.truth, covariance.reshape(-1, 9)
+        self._pairs.add(pairs.times, np.hstack(rows))
         whitened = consistency.whiten(error, covariance)
+        if self.free_heading:  # two degrees of freedom, scaled so that a sound NEES is still 3
+            whitened *= (1.5**0.5, 1.5**0.5, 0.0)
         self._whitened.add(pairs.times, whitened)
         if self.body_axes:
             axes = rotations.to_matrix(pairs.estimate)
@@ -62,7 +77,8 @@ class ErrorStatistics:
         else:
             variance = np.diagonal(covariance, axis1=1, axis2=2)
 
-        columns = np.empty((12, len(error)))
+        columns = np.empty((13, len(error)))
+        columns[self.TILT_SQUARE] = rotations.angle_between(level_truth, pairs.estimate) ** 2
         columns[self.NEES] = np.einsum("ij,ij->i", whitened, whitened)
         unstated = np.where(np.isnan(columns[self.NEES]), np.nan, 0.0)
         columns[self.ERROR] = error.T
@@ -70,7 +86,7 @@ class ErrorStatistics:
         columns[self.SQUARE] = error.T**2
         columns[self.TOTAL_SQUARE] = columns[self.SQUARE].sum(axis=0)
         inside = np.abs(columns[self.ERROR]) <= 3 * columns[self.SIGMA]
-        columns[self.INSIDE] = inside.mean(axis=0) + unstated
+        columns[self.INSIDE] = inside[: 3 - self.free_heading].mean(axis=0) + unstated
         self.bins.add(pairs.times, columns)
 
     def settled_at(self) -> int:
@@ -84,18 +100,36 @@ class ErrorStatistics:
         recent = self._whitened.values[self._whitened.times >= bins.times[first]]
         dof = consistency.degrees_of_freedom(recent)
         low, high = consistency.acceptable_ratio(dof)
+        rms = math.sqrt(mean[self.TOTAL_SQUARE])
         return ErrorScore(
             samples=bins.rows,
             rms_overall=math.sqrt(bins.mean_from(0)[self.TOTAL_SQUARE]),
-            convergence_time=(self.settled_at() - origin) / NANOSECONDS,
-            rms=math.sqrt(mean[self.TOTAL_SQUARE]),
+            convergence_time=(self.settled_at() - origin) / NANOSECONDS if rms < LOST else math.nan,
+            rms=rms,
             rms_by_axis=np.sqrt(mean[self.SQUARE]),
             largest=math.sqrt(bins.high[self.TOTAL_SQUARE, first:].max()),
             nees=float(mean[self.NEES]),
             nees_range=(3 * low, 3 * high),
             nees_dof=dof,
             within_3_sigma=float(mean[self.INSIDE]),
+            tilt_rms=math.sqrt(mean[self.TILT_SQUARE]),
+            offset=self._offset(int(bins.times[first]), rms),
         )
+
+    def _offset(self, start: int, rms: float) -> FrameOffset | None:
+        # A constant turn hides the convergence, so the first fifth is left out as well.
+        times, rows = self._pairs.times, self._pairs.values
+        late = times >= max(start, times[len(times) // 5])
+        estimate, truth, covariance = np.split(rows[late], (4, 8), axis=1)
+        found = find_offset(Pairs(times[late], estimate, covariance.reshape(-1, 3, 3), truth))
+        return found if found and found.rms < rms / 2 else None
+
+
+def _at_same_heading(truth: Floats, estimate: Floats) -> Floats:
+    """The truth, turned about the reference's z axis to lie as near the estimate as it can."""
+    twist = rotations.multiply(estimate, rotations.conjugate(truth)) * (0.0, 0.0, 1.0, 1.0)
+    twist[:, 3] += 1e-12  # upside down, any heading will do
+    return rotations.multiply(rotations.normalize(twist), truth)
 
 
 def settled_index(size: Floats) -> int:

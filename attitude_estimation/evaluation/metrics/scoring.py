@@ -1,12 +1,19 @@
 """Everything that is kept of one estimate while a recording streams past, and its score."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from attitude_estimation.estimator import Estimates, Health, Status
 from attitude_estimation.evaluation.metrics.consistency import InnovationScore, InnovationStatistics
-from attitude_estimation.evaluation.metrics.errors import ErrorScore, ErrorStatistics, settled_index
+from attitude_estimation.evaluation.metrics.errors import (
+    LOST,
+    ErrorScore,
+    ErrorStatistics,
+    settled_index,
+)
+from attitude_estimation.evaluation.metrics.frames import FrameOffset
 from attitude_estimation.evaluation.metrics.series import Thinned
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 
@@ -19,13 +26,14 @@ class Score:
 
     rows: int
     status_shares: dict[str, float]
-    sigma: float  # rad: the median stated error, all three axes together
-    convergence_time: float  # by the truth if there is one, else by the stated error
+    sigma: float  # rad: the median stated error, all scored axes together
+    convergence_time: float  # by the truth if there is one, else by the stated error; or NaN
     quaternion: Floats  # the last
     bias: Floats | None
     bias_sigma: Floats | None
     error: ErrorScore | None
     smoother_distance: float | None  # rad RMS
+    smoother_offset: FrameOffset | None
     innovations: dict[str, InnovationScore]
     health: Health | None
 
@@ -33,14 +41,14 @@ class Score:
 class Scorer:
     """A filter's estimate, the smoother's, or one that came with the recording."""
 
-    def __init__(self, body_axes: bool) -> None:
+    def __init__(self, body_axes: bool, free_heading: bool = False) -> None:
         self.traces = {name: Thinned() for name in ("quaternion", "variance", *_TRACED)}
         self.innovations: dict[str, InnovationStatistics] = {}
         self.health: Health | None = None
-        self._body_axes = body_axes
+        self._body_axes, self._free_heading = body_axes, free_heading
         self._statuses = np.zeros(len(Status), np.int64)
         self._errors: ErrorStatistics | None = None
-        self._distance = ErrorStatistics(body_axes=False)
+        self._distance = ErrorStatistics(False, free_heading)
         self._smoothed_until: int | None = None
 
     @property
@@ -53,7 +61,7 @@ class Scorer:
         return self._errors if self._errors and self._errors.bins.rows else None
 
     def add_truth(self, truth: Stream) -> None:
-        self._errors = self._errors or ErrorStatistics(self._body_axes)
+        self._errors = self._errors or ErrorStatistics(self._body_axes, self._free_heading)
         self._errors.add(None, truth)
 
     def add_smoothed(self, smoothed: Stream) -> None:
@@ -87,8 +95,8 @@ class Scorer:
             statistics.add(None, None, last=True)
 
     def stated_sigma(self) -> Floats:
-        """Of all three axes together, at the times of the trace `variance`; NaN if unstated."""
-        variance = self.traces["variance"].values
+        """Of all scored axes together, at the times of the trace `variance`; NaN if unstated."""
+        variance = self.traces["variance"].values[:, : 3 - self._free_heading]
         stated = (variance > 0).all(axis=1) if variance.size else np.zeros(0, bool)
         return np.sqrt(np.where(stated, variance.sum(axis=1), np.nan))
 
@@ -105,19 +113,24 @@ class Scorer:
             return self.traces[name].values[-1] if self.traces[name].rows else None
 
         sigma, counted = self.stated_sigma(), self._statuses.sum()
-        distance = (
-            self._distance.score(origin, scored_from).rms if self._distance.bins.rows else None
-        )
+        distance = self._distance.score(origin, scored_from) if self._distance.bins.rows else None
+        error = self.errors.score(origin, scored_from) if self.errors else None
+        typical = float(np.nanmedian(sigma)) if np.isfinite(sigma).any() else np.nan
+        converged = (self.settled_at() - origin) / NANOSECONDS
+        is_acquiring = counted and self._statuses[Status.ACQUIRING] == counted
+        if (is_acquiring and not self._free_heading) or (error.rms if error else typical) > LOST:
+            converged = math.nan
         return Score(
             rows=self.rows,
             status_shares={s.name.lower(): self._statuses[s] / counted for s in Status if counted},
-            sigma=float(np.nanmedian(sigma)) if np.isfinite(sigma).any() else np.nan,
-            convergence_time=(self.settled_at() - origin) / NANOSECONDS,
+            sigma=typical,
+            convergence_time=converged,
             quaternion=self.traces["quaternion"].values[-1],
             bias=last("bias"),
             bias_sigma=last("bias_sigma"),
-            error=self.errors.score(origin, scored_from) if self.errors else None,
-            smoother_distance=distance,
+            error=replace(error, convergence_time=converged) if error else None,
+            smoother_distance=distance.rms if distance else None,
+            smoother_offset=distance.offset if distance else None,
             innovations={group: sensor.score() for group, sensor in self.innovations.items()},
             health=self.health,
         )

@@ -75,7 +75,7 @@ def replay(
     findings = verdict.verdict(comparison, tuning)
     findings = worst_first([*findings, *(Finding("note", text) for text in recording.notices)])
     failure = _failure(comparison, filters, recording.name, findings)
-    if failure and not comparison.suspicions:
+    if failure and not comparison.diagnosis.findings:
         raise failure
 
     figures = {
@@ -125,7 +125,7 @@ def _failure(
     health = comparison.scorers[filters[0]].health if filters else None
     held = ", ".join(f"{group} ({e.samples:,})" for group, e in comparison.extents.items())
     lines = [f"{name}: no attitude can be estimated from its samples: {held or 'none'}."]
-    if health and not comparison.suspicions:
+    if health and not comparison.diagnosis.findings:
         unusable = [f"{s.invalid:,} {g}" for g, s in health.sensors.items() if s.invalid]
         lines.append(f"The estimator needs {health.waiting_for}.")
         if unusable:

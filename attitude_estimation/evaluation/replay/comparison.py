@@ -9,11 +9,10 @@ import numpy as np
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator import Estimates, Estimator, Status, smooth
 from attitude_estimation.estimator.preparation import Preparer
-from attitude_estimation.evaluation.inspection.diagnosis import diagnose
+from attitude_estimation.evaluation.inspection.diagnosis import Diagnosis, examine
 from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
-from attitude_estimation.evaluation.report import Finding
-from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
+from attitude_estimation.samples import NANOSECONDS, SECTIONS, Log, Stream, join_logs
 from attitude_estimation.settings import Settings, override
 
 RECORDED, SMOOTHED = "recorded", "smoothed"
@@ -41,7 +40,8 @@ class Comparison:
     scorers: dict[str, Scorer]
     preparer: Preparer
     opening: Log = field(default_factory=dict)  # with the model field, and not calibrated
-    suspicions: list[Finding] = field(default_factory=list)
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    free_heading: bool = False  # only gravity is sensed, so only the tilt is scored
     extents: dict[str, Extent] = field(default_factory=dict)
     true_bias: Thinned = field(default_factory=Thinned)
     scores: dict[str, Score] = field(default_factory=dict)
@@ -77,7 +77,7 @@ def compare(
         name: Estimator(override(settings, {"filter": name}), details=True) for name in filters
     }
     names = [*estimators, *[SMOOTHED] * smoothing, RECORDED]
-    scorers = {name: Scorer(body_axes=settings.frame == "eci") for name in names}
+    scorers: dict[str, Scorer] = {}
     result = Comparison(settings, scorers, Preparer(settings))
 
     def take(name: str, estimates: Estimates) -> None:
@@ -91,15 +91,19 @@ def compare(
         first.append(result.preparer.finish())
     opening = _opening(first)
     result.opening = {**opening, **_opening(raw)}
-    result.suspicions = diagnose(opening, settings)
+    result.diagnosis = examine(opening, settings)
     del raw
+    sensed = {group for group in SECTIONS if group in opening} - {"gyro"}
+    result.free_heading = settings.frame == "map" and sensed == {"accel"}
+    scorers |= {name: Scorer(settings.frame == "eci", result.free_heading) for name in names}
 
     smoothed = None
     if smoothing or ("true" not in opening and "gyro" in opening):
         own = override(settings, {"filter": filters[0]}) if filters else settings
         smoothed = smooth(join_logs(first) if smoothing else opening, own)
-        tracked = Stream(smoothed.times, smoothed.quaternion)[smoothed.status != Status.ACQUIRING]
-        for name in names:
+        is_known = (smoothed.status != Status.ACQUIRING) | result.free_heading
+        tracked = Stream(smoothed.times, smoothed.quaternion)[is_known]
+        for name in [RECORDED] if result.free_heading else names:  # ours would be the same
             if len(tracked) and name != SMOOTHED:
                 scorers[name].add_smoothed(tracked)
 

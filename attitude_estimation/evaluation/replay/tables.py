@@ -7,7 +7,7 @@ import numpy as np
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
 from attitude_estimation.evaluation.replay.comparison import Comparison
 from attitude_estimation.evaluation.replay.tuning import Tuning
-from attitude_estimation.evaluation.replay.verdict import judged_sensors, setting_text
+from attitude_estimation.evaluation.replay.verdict import frame_offset, judged_sensors, setting_text
 from attitude_estimation.evaluation.report import Table, angle, duration, number
 
 
@@ -21,16 +21,22 @@ def overview(comparison: Comparison) -> Table:
             (
                 name,
                 angle(error.rms),
-                *map(angle, error.rms_by_axis),
-                duration(error.convergence_time),
+                *map(angle, error.rms_by_axis[: 3 - comparison.free_heading]),
+                _convergence(error.convergence_time),
                 number(error.nees, 3),
                 _percent(error.within_3_sigma),
             )
             for name, score in scores.items()
             if (error := score.error)
         ]
-        columns = "Estimate", "RMS error", "x", "y", "z", "Converged", "NEES", "In 3 sigma"
+        sizes = ("RMS tilt", "x", "y") if comparison.free_heading else ("RMS error", "x", "y", "z")
+        columns = "Estimate", *sizes, "Converged", "NEES", "In 3 sigma"
         note = f"From {since} on, about the {axes} axes. NEES is 3 if the covariance is right."
+        for name, score in scores.items():
+            if score.error and (offset := frame_offset(score.error.offset)):
+                blank = ["-"] * len(sizes)
+                label = f"{name}, less the turn"
+                rows.append((label, angle(offset.rms), *blank, number(offset.nees, 3), "-"))
         return Table("Errors against the truth", columns, rows, note)
 
     sensors = dict.fromkeys(group for score in scores.values() for group in score.innovations)
@@ -38,7 +44,7 @@ def overview(comparison: Comparison) -> Table:
         (
             name,
             "> 90 deg" if score.sigma > math.pi / 2 else angle(score.sigma),
-            duration(score.convergence_time),
+            _convergence(score.convergence_time),
             angle(score.smoother_distance),
             *(angle(s.median_angle if (s := score.innovations.get(g)) else None) for g in sensors),
         )
@@ -126,6 +132,10 @@ def streams(comparison: Comparison, sources: dict[str, str]) -> Table:
         rate = (extent.samples - 1) / span if span else None
         rows.append((group, sources.get(group, ""), extent.samples, duration(span), rate))
     return Table("", ("Group", "Read from", "Samples", "Span", "Mean rate (Hz)"), rows)
+
+
+def _convergence(seconds: float) -> str:
+    return "never" if math.isnan(seconds) else duration(seconds)
 
 
 def _percent(share: float) -> str:

@@ -6,7 +6,12 @@ from spacecraft_logs import fly
 
 from attitude_estimation import Stream, load_settings
 from attitude_estimation.cli import main
-from attitude_estimation.evaluation.inspection.noise import allan_deviation, gyro_noise
+from attitude_estimation.evaluation.inspection.noise import (
+    allan_deviation,
+    fresh_rows,
+    gyro_noise,
+    white_noise,
+)
 from attitude_estimation.evaluation.inspection.survey import inspect
 from attitude_estimation.recordings import write_table
 from attitude_estimation.rotations import conjugate
@@ -40,6 +45,19 @@ def test_motion_is_not_taken_for_noise():
         noise = gyro_noise(Stream(gyro.times, gyro.values + motion))
         assert noise.arw.value == pytest.approx(2e-4, rel=0.1)
         assert noise.rrw.is_bound
+
+
+@pytest.mark.parametrize("hold", [1.5, 5, 20])
+def test_the_noise_of_held_readings_is_that_of_the_new_ones(hold):
+    rng, rows = np.random.default_rng(0), np.arange(6000)
+    held = rng.normal(0, 2e-7, (6000, 3))[(rows / hold).astype(int)]
+    noise = white_noise(Stream(rows * 10**7, held + rng.normal(0, 1e-9, held.shape)))
+    assert noise.value == pytest.approx(2e-7, rel=0.12)
+
+
+def test_the_repeats_of_a_coarse_sensor_are_not_held_readings():
+    for noise in (0.25, 0.5, 1.0):
+        assert fresh_rows(np.round(np.random.default_rng(0).normal(0, noise, (3000, 3)))).all()
 
 
 @pytest.fixture(scope="module")

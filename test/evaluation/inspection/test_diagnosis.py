@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from spacecraft_logs import TRMM, earth_pointing, fly
 
 from attitude_estimation import Stream
-from attitude_estimation.evaluation.inspection.diagnosis import diagnose
+from attitude_estimation.evaluation.inspection.diagnosis import diagnose, examine
 from attitude_estimation.settings import load_settings
 
 SPACE = load_settings()
@@ -90,3 +90,40 @@ def test_a_bias_larger_than_the_field_is_not_taken_for_swapped_axes():
     assert "Set magnetometer.calibration=online." in only_text(log)
     del log["ref"]
     assert diagnose(log, SPACE) == []
+
+
+def six_axes(**motion):
+    return {g: s for g, s in carry(**motion).items() if g in ("gyro", "accel")}
+
+
+def test_a_level_vehicle_whose_gyro_is_in_degrees_is_named():
+    log = six_axes(duration=30, swing=0, reach=0.02, spin=0.3)
+    assert "input.gyro.unit=deg/s" in only_text(changed(log, "gyro", np.degrees), GROUND)
+
+
+def test_gravity_shows_a_bias_beyond_its_prior():
+    log = six_axes(duration=40, swing=0.3, reach=0.02)
+    assert diagnose(log, GROUND) == []
+    biased = changed(log, "gyro", lambda rate: rate + np.array([0.08, 0, 0]))
+    assert "Set gyro.bias_sigma=0.1." in only_text(biased, GROUND)
+
+
+def test_only_what_the_log_can_show_is_called_sound():
+    moving, still = (carry(duration=30, swing=swing, reach=0) for swing in (0.8, 0))
+    assert [finding.level for finding in examine(moving, GROUND).scope()] == ["good"]
+    good, unknown = examine(still, GROUND).scope()
+    assert "gyro" not in good.text
+    assert "the gyro's unit" in unknown.text
+
+
+def test_a_few_samples_are_enough_for_the_unit_of_the_field():
+    log = {group: stream[:3] for group, stream in carry(duration=5).items()}
+    assert "input.mag.unit=mG" in only_text(changed(log, "mag", lambda field: field * 1e7), GROUND)
+
+
+def test_a_truth_in_other_frames_is_not_blamed_on_the_sensors():
+    ned, frd = Rotation.from_quat([1, 1, 0, 0]), Rotation.from_quat([1, 0, 0, 0])
+    log = changed(
+        carry(duration=40), "true", lambda q: (ned * Rotation.from_quat(q) * frd).as_quat()
+    )
+    assert diagnose(log, GROUND) == []

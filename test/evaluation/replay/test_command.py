@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ground_motion import carry
 from scipy.spatial.transform import Rotation
 from spacecraft_logs import fly
 
@@ -205,3 +206,28 @@ def test_suchai_3_with_the_suggested_settings(replay, real_data, tmp_path):
     ekf = replay(source, "--config", out / "suggested.yaml", "--no-report")["estimates"]["ekf"]
     assert -5 < np.degrees(ekf["bias"][0]) < -3.5
     assert np.degrees(ekf["innovations"]["mag"]["median_angle"]) < 2
+
+
+def texts(summary, level):
+    return " ".join(f["text"] for f in summary["verdict"] if f["level"] == level)
+
+
+def test_a_truth_in_north_east_down_is_named_and_scored_without_the_turn(replay):
+    log = carry(duration=30, rate=50, still=3)
+    ned, frd = Rotation.from_quat([1, 1, 0, 0]), Rotation.from_quat([1, 0, 0, 0])
+    theirs = ned * Rotation.from_quat(log["true"].values) * frd
+    summary = replay({**log, "true": Stream(log["true"].times, theirs.as_quat())}, "--no-report")
+    assert "problem" not in levels(summary)
+    assert "(NED)" in texts(summary, "warning")
+    assert summary["estimates"]["ekf"]["error"]["offset"]["rms"] < np.radians(2)
+
+
+def test_without_a_magnetometer_only_a_tilt_that_was_tested_is_called_good(replay):
+    log = without(carry(duration=30, rate=50, still=3), "mag")
+    assert "from the truth in tilt" in texts(replay(log, "--no-report"), "good")
+    assert not texts(replay(without(log, "true"), "--no-report"), "good")
+    log["gyro"] = Stream(log["gyro"].times, np.random.default_rng(0).normal(0, 5, (1500, 3)))
+    lost = replay(log, "--no-report")
+    assert "misses the accelerometer" in texts(lost, "problem")
+    assert not texts(lost, "good")
+    assert lost["estimates"]["ekf"]["convergence_time"] is None
