@@ -1,7 +1,7 @@
 """Settings to and from YAML."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ FORMAT = 1
 _MAX_BYTES = 1 << 20
 _MAX_DEPTH = 16
 _MAX_NODES = 50_000
+_NAME = re.compile(r"(?:\[[^][]*\]|\([^()]*\)|[^,])+")  # up to a comma outside brackets
+_TEMPLATE = (".", "x-")  # top-level keys that only hold something to merge
 _ROS_KEYS = {"use_sim_time"}
 
 
@@ -23,17 +25,21 @@ class _Loader(yaml.SafeLoader):
     """Numbers as YAML 1.2 has them: 5e-08 is a number, 010 is ten, and 1:30 is text."""
 
 
-_INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that is a number in either version of YAML."""
+
+
+_INT, _FLOAT, _MERGE, _NULL = (f"tag:yaml.org,2002:{t}" for t in ("int", "float", "merge", "null"))
+_NUMBERS = {
+    _INT: r"[-+]?[0-9]+$",
+    _FLOAT: r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|\.inf|\.nan)$",
+}
 _Loader.yaml_implicit_resolvers = {
-    first: [(tag, pattern) for tag, pattern in resolvers if tag not in (_INT, _FLOAT)]
+    first: [(tag, pattern) for tag, pattern in resolvers if tag not in _NUMBERS]
     for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
 }
-_Loader.add_implicit_resolver(_INT, re.compile(r"[-+]?[0-9]+$"), list("-+0123456789"))
-_Loader.add_implicit_resolver(
-    _FLOAT,
-    re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|\.inf|\.nan)$"),
-    list("-+.0123456789"),
-)
+for _tag, _pattern in _NUMBERS.items():
+    yaml.add_implicit_resolver(_tag, re.compile(_pattern), "-+.0123456789", _Loader, _Dumper)
 _Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 
@@ -53,8 +59,12 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     spec = specs(Settings).get(key)
     if spec and spec.kind is str and not spec.is_list and value[:1] not in ("'", '"'):
         return key, checked(Settings, key, value)
+    if spec and spec.kind is str and spec.is_list and not re.search(r"(^|[\[,])\s*['\"]", value):
+        # The names of columns hold what YAML would take for its own: gyro[0], 'Field: x', #time.
+        names = _NAME.findall(value[1:-1] if value[:1] + value[-1:] == "[]" else value)
+        return key, checked(Settings, key, [name.strip() for name in names if name.strip()])
     node = _compose(value, f"--set {key}")
-    return key, checked(Settings, key, None if node is None else _value(node))
+    return key, checked(Settings, key, None if node is None else _value(node, key))
 
 
 def dump_settings(settings: Settings) -> str:
@@ -67,7 +77,11 @@ def dump_settings(settings: Settings) -> str:
             for section in sections:
                 place = place.setdefault(section, {})
             place[name] = list(value) if isinstance(value, tuple) else value
-    return yaml.safe_dump(nested, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    # Reading takes a no-break space for a blank, and YAML has line breaks of its own: escape them.
+    is_plain = not re.search(r"\\(xa0|x85|u202[89])", ascii(nested))
+    return yaml.dump(
+        nested, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=is_plain
+    )
 
 
 def _compose(text: str, origin: str) -> yaml.Node | None:
@@ -89,21 +103,39 @@ def _compose(text: str, origin: str) -> yaml.Node | None:
     return node
 
 
-def _value(node: yaml.Node) -> Any:
+def _value(node: yaml.Node, key: str) -> Any:
+    """Where a setting is text, that is taken as written: a column may be called 1e3 or no."""
+    spec = specs(Settings).get(key)
+    if spec and spec.kind is str:
+        if isinstance(node, yaml.SequenceNode):
+            return [_value(item, key) for item in node.value]
+        if isinstance(node, yaml.ScalarNode) and node.tag != _NULL:
+            return node.value
     try:
         return _Loader("").construct_document(node)
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:
         raise InputError(f"Unreadable value: {str(error).splitlines()[0]}.") from None
 
 
-def _entries(node: yaml.MappingNode, prefix: str = "") -> Iterator[tuple[str, int, yaml.Node]]:
+def _entries(node: yaml.MappingNode, prefix: str = "") -> list[tuple[str, int, yaml.Node]]:
     """Dotted key, line and value of each leaf. The wrapping of a ROS parameter file is skipped."""
+    own: list[tuple[str, int, yaml.Node]] = []
+    merged: list[yaml.MappingNode] = []
     for name, value in node.value:
         key = f"{prefix}{name.value}"
-        if isinstance(value, yaml.MappingNode):
-            yield from _entries(value, "" if name.value == "ros__parameters" else f"{key}.")
+        parts = value.value if isinstance(value, yaml.SequenceNode) else [value]
+        if name.tag == _MERGE and all(isinstance(part, yaml.MappingNode) for part in parts):
+            merged += parts
+        elif key.startswith(_TEMPLATE):
+            continue
+        elif isinstance(value, yaml.MappingNode):
+            own += _entries(value, "" if name.value == "ros__parameters" else f"{key}.")
         else:
-            yield key, name.start_mark.line + 1, value
+            own.append((key, name.start_mark.line + 1, value))
+    for part in merged:  # a mapping's own keys win, then those merged first
+        taken = {key for key, _, _ in own}
+        own += [entry for entry in _entries(part, prefix) if entry[0] not in taken]
+    return own
 
 
 def _read(source: str | Path, depth: int) -> dict[str, Any]:
@@ -119,7 +151,7 @@ def _read(source: str | Path, depth: int) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for key, line, node in _entries(root):
         try:
-            value = _value(node)
+            value = _value(node, key)
             if key == "format":
                 if str(value) != str(FORMAT):
                     raise InputError(f"format {value} is unknown; this release reads {FORMAT}.")

@@ -2,6 +2,8 @@ import re
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from attitude_estimation import InputError, Settings, load_settings
 from attitude_estimation.files import share_directory
@@ -12,7 +14,7 @@ STORED = Path(__file__).parents[1] / "formats" / "settings_1.yaml"
 
 def load_text(folder, text):
     path = folder / "mine.yaml"
-    path.write_text(text)
+    path.write_text(text, encoding="utf-8")
     return load_settings(path)
 
 
@@ -93,3 +95,29 @@ def test_assignments_are_yaml_with_plain_numbers(text, value):
 def test_bad_settings_name_the_file_and_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=f"mine.yaml.*{re.escape(message)}"):
         load_text(tmp_path, text)
+
+
+@given(st.text(min_size=1) | st.sampled_from(["1e3", "010", "no", "~", "1:30", "a\xa0b", "<<"]))
+def test_any_text_that_we_write_we_read(tmp_path_factory, text):
+    settings = load_settings(None, {"input.sheet": text, "input.gyro.columns": [text, "y", "z"]})
+    assert load_text(tmp_path_factory.mktemp("text"), dump_settings(settings)) == settings
+
+
+def test_names_of_columns_need_no_quotes(tmp_path):
+    settings = load_text(tmp_path, "input.gyro.columns: [1e3, no, 007]")
+    assert settings.input.gyro.columns == ("1e3", "no", "007")
+    _, names = parse_assignment("input.gyro.columns=[w[0], Rate: y (deg, raw),#z]")
+    assert names == ("w[0]", "Rate: y (deg, raw)", "#z")
+    assert parse_assignment("input.gyro.columns=['a,b', c, d]")[1] == ("a,b", "c", "d")
+
+
+def test_merge_keys(tmp_path):
+    text = """
+        .coarse: &coarse {sigma: 1.0e-3}
+        star_tracker: &fine {sigma: 1.0e-5, mounting: [1, 0, 0, 0]}
+        star_tracker2: {sigma: 2.0e-5, <<: *fine}
+        star_tracker3: {<<: [*coarse, *fine]}
+    """
+    settings = load_text(tmp_path, text)
+    assert (settings.star_tracker2.sigma, settings.star_tracker3.sigma) == ((2e-5,), (1e-3,))
+    assert settings.star_tracker2.mounting == settings.star_tracker3.mounting == (1, 0, 0, 0)
