@@ -54,7 +54,7 @@ def command(
     settings = options.settings_from(config or recorded_config(inputs), assignments)
     groups = (*_GROUPS, *_ATTITUDE_GROUPS[settings.calibrator.attitude])
     with console.progress("Reading", total=1.0) as bar:
-        recording = open_recording(inputs, settings, groups=groups)
+        recording = open_recording(inputs, settings, groups=groups, subject="mag")
         log = recording.read()
         try:
             analysis = analyse(

@@ -1,13 +1,15 @@
-"""Files within gzip and zip, unpacked into a temporary folder."""
+"""The files within a folder, or within gzip and zip, which are unpacked into a temporary one."""
 
 import gzip
 import os
+import re
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import BufferedIOBase
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -16,6 +18,7 @@ from attitude_estimation.recordings import limits
 
 ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
+_READABLE = re.compile(r".*\.(csv|tsv|txt|dat|xlsx|aem|ulg|bin)(\.gz)?", re.IGNORECASE)
 _PART = 1 << 20
 
 
@@ -30,12 +33,31 @@ class File:
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(re.sub(r"\.gz$", "", self.name, flags=re.IGNORECASE)).stem
+
     def head(self, size: int = 4096) -> bytes:
         with self.path.open("rb") as file:
             return file.read(size)
 
 
-def unpack(file: File, scratch: Path, notice: Callable[[str], None]) -> list[File]:
+def files_within(path: Path, scratch: Path, notice: Callable[[str], None]) -> list[File]:
+    """What a user means by a path: a file, or the readable files in a folder or an archive."""
+    paths = files_in_folder(path) if path.is_dir() else [path]
+    files = [File(own, str(own), is_member=len(paths) > 1) for own in paths]
+    return [member for file in files for member in _unpack(file, scratch, notice)]
+
+
+def files_in_folder(folder: Path) -> list[Path]:
+    entries = list(islice(folder.rglob("*"), limits.FOLDER_ENTRIES + 1))
+    found = [e for e in entries if _is_readable(e.relative_to(folder).as_posix()) and e.is_file()]
+    if len(entries) > limits.FOLDER_ENTRIES or len(found) > limits.FILES:
+        raise InputError(f"{folder} holds too many files for one recording. Name those to read.")
+    return sorted(found)
+
+
+def _unpack(file: File, scratch: Path, notice: Callable[[str], None]) -> list[File]:
     """The files within an archive, or else the file itself. A workbook is no archive."""
     head = file.head(4)
     try:
@@ -66,7 +88,10 @@ def _from_zip(file: File, scratch: Path) -> list[File]:
             return [file]
         if "mimetype" in names:
             raise InputError(f"{file} is an OpenDocument file. Save it as CSV or xlsx.")
-        members = [m for m in archive.infolist() if not m.is_dir() and not is_hidden(m.filename)]
+        members = [m for m in archive.infolist() if not m.is_dir() and not _is_hidden(m.filename)]
+        if any(name.endswith((".mcap", ".db3", ".bag", ".zstd")) for name in names):
+            raise InputError(f"{file} holds a bag. Unpack it first.")
+        members = [m for m in members if _is_readable(m.filename)] or members
         if not 0 < len(members) <= limits.FILES:
             raise InputError(f"{file} holds {len(members):,} files, not 1 to {limits.FILES:,}.")
         # zipfile gives no more than the stated size, so the sum can be trusted.
@@ -79,8 +104,12 @@ def _from_zip(file: File, scratch: Path) -> list[File]:
         return found
 
 
-def is_hidden(name: str) -> bool:
-    return any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
+def _is_readable(name: str) -> bool:
+    return bool(_READABLE.fullmatch(name)) and not _is_hidden(name)
+
+
+def _is_hidden(name: str) -> bool:
+    return any(re.match(r"\.[^.]|__MACOSX", part) for part in PurePosixPath(name).parts)
 
 
 def _new_path(scratch: Path) -> Path:

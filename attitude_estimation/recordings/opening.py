@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from attitude_estimation.errors import InputError, suggestion
-from attitude_estimation.recordings import limits
-from attitude_estimation.recordings.bags.files import is_bag
+from attitude_estimation.recordings import limits, scales
+from attitude_estimation.recordings.archives import files_in_folder
+from attitude_estimation.recordings.bags.files import holds_bags, is_bag
 from attitude_estimation.recordings.bags.reader import BagRecording
 from attitude_estimation.recordings.conversion import check_options
+from attitude_estimation.recordings.files import FileRecording
 from attitude_estimation.recordings.groups import GROUPS, SENSORS
 from attitude_estimation.recordings.recording import UNIX_FROM, Recording, in_order
-from attitude_estimation.recordings.tables.reader import TableRecording
 from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
 from attitude_estimation.settings import Settings
 
@@ -20,8 +21,13 @@ def open_recording(
     paths: str | Path | Iterable[str | Path],
     settings: Settings | None = None,
     groups: Collection[str] | None = None,
+    subject: str = "",
 ) -> Recording:
-    """Bags and tables that together make one recording. `groups` limits what is read."""
+    """Bags and other files that together make one recording.
+
+    `groups` limits what is read. `subject` is a group that is of use on its own: a table may hold
+    it without names, and without times.
+    """
     settings = settings or Settings()
     check_options(settings)
     named = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
@@ -29,15 +35,16 @@ def open_recording(
         raise InputError(f"A recording has 1 to {limits.FILES:,} files, not {len(named):,}.")
     wanted = [group for group in GROUPS if groups is None or group in groups]
     try:
-        bags = [path for path in named if is_bag(_existing(path))]
+        bags = [path for path in named if is_bag(_existing(path)) and not _is_of_tables(path)]
         tables = [path for path in named if path not in bags]
         if not tables:
             return BagRecording(bags, settings, wanted)
-        parts: list[Recording] = [TableRecording(tables, settings, wanted, is_alone=not bags)]
+        files = FileRecording(tables, settings, wanted, subject, not bags)
+        parts: list[Recording] = [files]
         parts += [BagRecording(bags, settings, wanted)] if bags else []
     except OSError as error:
         raise InputError(f"{error.filename or named[0]}: {error.strerror or error}.") from error
-    return _Joined(named, parts) if len(named) > 1 else parts[0]
+    return _Joined(named, parts) if bags or files.has_several_clocks else files
 
 
 def _existing(path: Path) -> Path:
@@ -49,8 +56,12 @@ def _existing(path: Path) -> Path:
     return path
 
 
+def _is_of_tables(path: Path) -> bool:
+    return path.is_dir() and not holds_bags(path) and bool(files_in_folder(path))
+
+
 class _Joined(Recording):
-    """Several files of which one at least is a table. Each may have a clock of its own."""
+    """Several files of which one at least is no bag. Each may have a clock of its own."""
 
     def __init__(self, paths: Sequence[Path], parts: list[Recording]) -> None:
         super().__init__(paths, parts[0].settings, parts[0].groups)
@@ -61,6 +72,7 @@ class _Joined(Recording):
                 raise InputError(f"{self.name}: '{group}' is both in a bag and in a table.")
             self.sources |= part.sources
             self.contents += part.contents
+            self.was_frd |= part.was_frd
 
     def describe(self) -> str:
         return " ".join(part.describe() for part in self._parts)
@@ -88,9 +100,7 @@ class _Joined(Recording):
         if len(counted) in (0, len(log)):
             return log
         self.notice(f"The times of {', '.join(counted)} count from epoch, {self.settings.epoch}.")
-        from attitude_estimation.environment.timescales import epoch_stamp  # loads Numba
-
-        shift = epoch_stamp(self.settings)
+        shift = scales.epoch_of(self.settings)
         for group in counted:
             s = log[group]
             arrival = None if s.arrival is None else s.arrival + shift

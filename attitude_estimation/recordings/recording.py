@@ -30,10 +30,13 @@ class Recording(ABC):
     every topic or column. `sources`, `notices` and `dropped` are final once all has been read.
     """
 
-    def __init__(self, paths: Sequence[Path], settings: Settings, groups: Collection[str]) -> None:
+    def __init__(
+        self, paths: Sequence[Path], settings: Settings, groups: Collection[str], subject: str = ""
+    ) -> None:
         self.name = listing([str(path) for path in paths])
         self.settings = settings
-        self.groups = groups
+        self.groups, self.subject = groups, subject
+        self.was_frd = False  # logged on an autopilot's axes, whose y and z are the reverse of ours
         self.sources: dict[str, str] = {}
         self.contents: list[tuple[str, str, int]] = []
         self.progress = 0.0
@@ -64,6 +67,13 @@ class Recording(ABC):
             text if len(self._notices) < _NOTICES else "Further notices are left out."
         ] = None
 
+    def note_frd_axes(self) -> None:
+        self.was_frd = True
+        self.notice(
+            "The autopilot's axes are turned from forward-right-down to forward-left-up, and its "
+            "attitudes from north-east-down to east-north-up."
+        )
+
     def drop(self, reason: str, count: int, place: str = "") -> None:
         """Count what is left out. `reason` is a plural noun phrase; the first `place` is kept."""
         if count:
@@ -79,13 +89,14 @@ class Recording(ABC):
             try:
                 for block in filter(None, self._blocks()):
                     seen.update(block)
+                    block = self._in_eci(block)
                     yield {group: block[group] for group in GROUPS if group in block}
             except OSError as error:
                 raise InputError(f"{error.filename or self.name}: {error.strerror}.") from error
         if seen.isdisjoint(needed):
             lacks = f"no {', '.join(name for name in needed if not name[-1].isdigit())} samples"
             parts = f"{self.name} has nothing usable: {lacks}.", self.describe(), *self.notices
-            raise InputError(" ".join([*parts, self._advice()]))
+            raise InputError(" ".join([*parts, self._advice()]).strip())
         self.sources = {group: text for group, text in self.sources.items() if group in seen}
         self.progress = 1.0
 
@@ -96,6 +107,13 @@ class Recording(ABC):
     def diagnostics(self) -> Iterator[tuple[int, str, dict[str, str]]]:
         """The stamp, name and values of each status on a bag's diagnostics topics."""
         return iter(())
+
+    def _in_eci(self, block: Log) -> Log:
+        if self.settings.input.pos.frame == "eci":
+            return block
+        from attitude_estimation.environment import in_eci  # loads Numba
+
+        return in_eci(block, self.settings.input.pos.frame, self.settings)
 
     def _split(self, log: Log) -> Iterator[Log]:
         """A log that is whole and in order, as blocks."""

@@ -27,6 +27,7 @@ _UNITS: dict[str, dict[float, str]] = {
         1e-6: "uT microtesla",
         1e-7: "mG mgauss milligauss",
         1e-9: "nT nanotesla gamma",
+        5e-5: "a.u.",  # Xsens and x-io scale the field where they calibrate to one
     },
     "acceleration": {
         1.0: "m/s^2 m/s/s mps2 ms2",

@@ -8,9 +8,9 @@ from typing import Any
 from attitude_estimation.errors import InputError
 from attitude_estimation.files import read_text
 from attitude_estimation.recordings import limits
-from attitude_estimation.recordings.bags.dependencies import bag_library, standard_types
 from attitude_estimation.recordings.bags.layout import Layout
 from attitude_estimation.recordings.bags.storage import Topic
+from attitude_estimation.recordings.dependencies import bag_library, standard_types
 
 STANDARD_PACKAGES = ("geometry_msgs/", "nav_msgs/", "sensor_msgs/")
 _IDL_SEPARATOR = "=" * 80 + "\nIDL: "

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.recordings.bags.dependencies import standard_types
 from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, PRIMITIVES, Node
+from attitude_estimation.recordings.dependencies import standard_types
 from attitude_estimation.samples import NANOSECONDS, Stamps
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"

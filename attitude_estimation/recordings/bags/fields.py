@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings.bags.layout import ARRAY, BASE, NAME, SEQUENCE, Layout, Node
 from attitude_estimation.recordings.conversion import width_of
-from attitude_estimation.recordings.groups import GROUPS, IMU, VECTOR
-from attitude_estimation.samples import NANOSECONDS, Stamps, Stream
+from attitude_estimation.recordings.groups import FIX, GROUPS, IMU, ODOMETRY, VECTOR
+from attitude_estimation.rotations import normalize, rotate
+from attitude_estimation.samples import NANOSECONDS, Floats, Stamps, Stream
 from attitude_estimation.settings.inputs import Quantity
 
 _SEARCH_DEPTH = 4
@@ -25,6 +26,13 @@ _USUAL_NAMES = {
     "speed": ("linear",),
     "attitude": ("orientation",),
 }
+_FIX_STATUS = ("status.status",)
+_TWIST_FRAME = (
+    "header.frame_id",
+    "child_frame_id",
+    *(f"pose.pose.orientation.{a}" for a in "xyzw"),
+)
+_CONTEXTS = {(FIX, "latitude"): _FIX_STATUS, (ODOMETRY, "twist.twist.linear.x"): _TWIST_FRAME}
 
 
 @dataclass(frozen=True)
@@ -35,11 +43,12 @@ class Place:
     covariance: str
     stamp: str
     is_in_imu: bool  # whose unset parts are zero, or marked in their covariance
+    context: tuple[str, ...]  # further fields that say how to take the numbers
 
     @property
     def paths(self) -> list[str]:
         stamp = [f"{self.stamp}.sec", f"{self.stamp}.nanosec"] if self.stamp else []
-        return [*self.components, *filter(None, [self.covariance]), *stamp]
+        return [*self.components, *filter(None, [self.covariance]), *stamp, *self.context]
 
     def stream(self, found: dict[str, NDArray[Any]], recorded: Stamps) -> Stream:
         """The samples as logged, with the times of their recording as `arrival`."""
@@ -52,6 +61,10 @@ class Place:
             side = 3 if covariance.shape[1] == 9 else 6
             covariance = covariance.reshape(-1, side, side)[:, -3:, -3:]
         values = np.column_stack([found[path] for path in self.components])
+        if self.context == _FIX_STATUS:  # without a fix, drivers repeat the last place or give 0
+            values = np.where(found[_FIX_STATUS[0]][:, None] < 0, np.nan, values)
+        elif self.context == _TWIST_FRAME:
+            values = _in_parent_frame(values, *(found[path] for path in _TWIST_FRAME))
         return Stream(stamps, values, covariance, recorded)
 
 
@@ -70,7 +83,17 @@ def find_place(layout: Layout, group: str, options: Quantity) -> Place:
         if not _is_number(detail[0] if kind in (ARRAY, SEQUENCE) and not width else node):
             raise InputError(f"the field '{path}' of {layout.type} is not a number")
     is_in_imu = field.rpartition(".")[0] in layout.nested(IMU)
-    return Place(components, _covariance(layout, field), _stamp(layout, components[0]), is_in_imu)
+    stamp, context = _stamp(layout, components[0]), _CONTEXTS.get((layout.type, components[0]), ())
+    return Place(components, _covariance(layout, field), stamp, is_in_imu, context)
+
+
+def _in_parent_frame(
+    twist: Floats, parent: NDArray[Any], child: NDArray[Any], *orientation: Floats
+) -> Floats:
+    """An Odometry gives its velocity in the child frame."""
+    turn = np.column_stack(orientation)
+    is_turned = (child != b"") & (child != parent) & turn[:, :3].any(axis=1)
+    return np.where(is_turned[:, None], rotate(normalize(turn), twist), twist)
 
 
 def _components(layout: Layout, group: str, field: str) -> tuple[str, ...]:

@@ -9,8 +9,8 @@ from pathlib import Path
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings import limits
 from attitude_estimation.recordings.bags import mcap, ros1, sqlite
-from attitude_estimation.recordings.bags.dependencies import zstd
 from attitude_estimation.recordings.bags.storage import BATCH_BYTES, ZSTD_MAGIC, Storage
+from attitude_estimation.recordings.dependencies import zstd
 
 _KINDS: dict[bytes, type[Storage]] = {
     mcap.MAGIC: mcap.Mcap,
@@ -31,6 +31,11 @@ def is_bag(path: Path) -> bool:
     if path.is_dir() or path.name == _METADATA or re.search(f"{_ENDING}$", path.name):
         return True
     return _head(path).startswith((*_KINDS, ZSTD_MAGIC))
+
+
+def holds_bags(folder: Path) -> bool:
+    inner = (entry for entry in folder.iterdir() if entry.is_dir() and entry.name[0] != ".")
+    return (folder / _METADATA).is_file() or any(map(_files_in, (folder, *inner)))
 
 
 def open_storages(path: Path, notices: list[str]) -> list[Storage]:

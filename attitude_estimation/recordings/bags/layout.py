@@ -34,6 +34,7 @@ PRIMITIVES: dict[str, np.dtype[Any]] = {
 }
 _LENGTH = PRIMITIVES["uint32"]
 _ENCAPSULATION = 4  # bytes ahead of a CDR message: 0, then 1 for little-endian, then options
+_TEXT_BYTES = 64  # of a text, enough to tell frames apart
 _STEP = re.compile(r"\[(\d{1,9})\]|\.?([^.\[\]]+)")
 
 
@@ -100,7 +101,7 @@ class Layout:
 def read_fields(
     packets: Packets, layout: Layout, paths: Iterable[str]
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.bool_]]:
-    """Numeric fields and lists by path, and which messages were whole enough for it."""
+    """Numbers, lists of them and texts by path, and which messages were whole enough for it."""
     walk = _Walk(packets, layout, set(paths))
     walk.visit((NAME, layout.type), "", np.ones(len(packets.starts), bool), depth=0)
     if walk.wanted:  # in an element that no message has
@@ -144,7 +145,10 @@ class _Walk:
         elif kind != BASE:
             self._visit_list(node, path, active, depth)
         elif detail[0] == "string":
-            self._skip(self._length(active), active)
+            lengths = self._length(active)
+            if path in self.wanted:
+                self._keep(path, self._texts(lengths), active)
+            self._skip(lengths, active)
         else:
             dtype = self._align(detail[0], active)
             if path in self.wanted:
@@ -192,6 +196,13 @@ class _Walk:
     def _skip(self, size: int | Stamps, active: NDArray[np.bool_]) -> None:
         self._cursors += size * active
         self.sound &= self._cursors <= self._sizes
+
+    def _texts(self, lengths: Stamps) -> NDArray[np.bytes_]:
+        buffer, steps = self._packets.buffer, np.arange(_TEXT_BYTES)
+        places = np.minimum((self._origins + self._cursors)[:, None] + steps, len(buffer) - 1)
+        return np.asarray(
+            (buffer[places] * (steps < lengths[:, None])).view(f"S{_TEXT_BYTES}")[:, 0]
+        )
 
     def _numbers(self, cursors: Stamps, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
         numbers = self._bytes(self._origins + cursors, count * dtype.itemsize).view(dtype)

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from attitude_estimation.errors import InputError
+from attitude_estimation.recordings import scales
 from attitude_estimation.recordings.bags.clocks import LOOKAHEAD, Sorter, Stamper, size
 from attitude_estimation.recordings.bags.definitions import layout_of
-from attitude_estimation.recordings.bags.dependencies import bag_library, standard_types
 from attitude_estimation.recordings.bags.fields import Place, find_place
 from attitude_estimation.recordings.bags.files import open_storages
 from attitude_estimation.recordings.bags.layout import Layout, Packets, read_fields
 from attitude_estimation.recordings.bags.storage import Batch, Topic
 from attitude_estimation.recordings.bags.topics import choose_topics
 from attitude_estimation.recordings.conversion import convert, is_unit_length, needed_components
+from attitude_estimation.recordings.dependencies import bag_library, standard_types
 from attitude_estimation.recordings.groups import GROUPS, options
 from attitude_estimation.recordings.recording import Recording, listing
 from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs, to_stamps
@@ -37,6 +38,7 @@ class BagRecording(Recording):
         self._counts: Counter[Topic] = Counter()
         self._invalid: Counter[str] = Counter()
         self._widths: dict[str, int] = {}
+        self._leads: dict[str, int] = {}  # of each group's time scale on UTC
         for storage in storages:
             for number, topic in storage.topics.items():
                 self._counts[topic] += storage.counts[number]
@@ -117,7 +119,10 @@ class BagRecording(Recording):
     def _offset(self, group: str, stream: Stream) -> Stream:
         is_header = self.settings.input.time.source == "header"
         times = stream.times if is_header else stream.delivery
-        offset = to_stamps(options(self.settings, group).time_offset)
+        if group not in self._leads and is_header and len(times):
+            scale = scales.stated_scale(self.settings, group)
+            self._leads[group] = scales.lead_on_utc(scale, times, self.settings)
+        offset = to_stamps(options(self.settings, group).time_offset) - self._leads.get(group, 0)
         return Stream(times + offset, stream.values, stream.covariance, stream.arrival)
 
     def _collect_notices(self) -> None:

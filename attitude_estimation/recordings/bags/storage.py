@@ -17,8 +17,8 @@ import numpy as np
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings import limits
-from attitude_estimation.recordings.bags.dependencies import bag_library, zstd
 from attitude_estimation.recordings.bags.layout import Packets
+from attitude_estimation.recordings.dependencies import bag_library, zstd
 from attitude_estimation.samples import Stamps
 
 BATCH_BYTES = 4 << 20

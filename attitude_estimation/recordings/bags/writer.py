@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.recordings.bags.dependencies import bag_library, standard_types
 from attitude_estimation.recordings.bags.encoding import encode
+from attitude_estimation.recordings.dependencies import bag_library, standard_types
 from attitude_estimation.recordings.groups import FIELD, GROUPS, IMU, ODOMETRY, POSE
 from attitude_estimation.recordings.output import Output
 from attitude_estimation.rotations import IDENTITY

@@ -30,6 +30,7 @@ _NUMBER = re.compile(
     r"(?:[eEdD](?P<power>[-+]?[0-9]{1,3}))?(?P<minus>-?) ?(?P<unit>[^0-9\s.,+:/-].{0,19})?"
 )
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{3})(?:\1[0-9]{3})*")
+PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _MARKS = {"point": ".", "comma": ",", "auto": ""}
 
 
@@ -64,6 +65,19 @@ def _match(cell: str) -> re.Match[str] | None:
 
 def is_number(cell: str) -> bool:
     return _match(cell) is not None
+
+
+def numbers_within(cell: str) -> list[str]:
+    """The numbers of a cell that holds several, such as [1, 2, 3] or 1 \\ 2 \\ 3; else none."""
+    text = tidy(cell[:400])
+    bare = text.strip("()[]{}<> ")
+    if bare == text and _GROUPED.fullmatch(re.sub(r"^[-+]|[.,]\d{1,2}$|\.\d+$", "", text)):
+        return []
+    for gap in (r"\s*[\\;|]\s*", r",\s+", r"\s+", ","):
+        parts = re.split(gap, bare)
+        if len(parts) > 2 and all(PLAIN.fullmatch(part) or is_missing(part) for part in parts):
+            return parts
+    return []
 
 
 class Numbers:
@@ -110,7 +124,9 @@ class Numbers:
                 return "inf", ""
             if is_missing(cell):
                 return None
-            raise BadCell(index, f"{cell[:60]!r} is not a number")
+            raise BadCell(
+                index, f"{cell[:60]!r} is not a number. If it marks a gap, set input.missing"
+            )
         digits = match["digits"]
         if not self._mark and ("," in digits or (self._separator == ";" and "." in digits)):
             raise BadCell(

@@ -21,7 +21,6 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file",
     b"\x1f\x8b": "compressed twice",
     b"PAR1": "a Parquet file",
-    b"ULog": "a ULog file",
     b"%PDF": "a PDF file",
 }
 # Between blanks: a quoted cell, a date with its time, or a word with its unit in brackets.
@@ -29,20 +28,23 @@ _WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [\[(][^\])]{1,20
 
 
 class TextFile:
-    def __init__(self, path: File, encoding: str) -> None:
-        self.path = path
-        if path.path.stat().st_size > limits.TABLE_BYTES:
+    def __init__(self, file: File, encoding: str) -> None:
+        self._file = file
+        if file.path.stat().st_size > limits.TABLE_BYTES:
             raise InputError(
-                f"{path}: over the limit of {limits.TABLE_BYTES >> 30} GiB for a table."
+                f"{file}: over the limit of {limits.TABLE_BYTES >> 30} GiB for a table."
             )
-        head = path.head()
+        head = file.head()
         for magic, kind in _OTHER_FORMATS.items():
             if head.startswith(magic):
-                raise InputError(f"{path} is {kind}. Save it as CSV or xlsx.")
+                raise InputError(f"{file} is {kind}. Save it as CSV or xlsx.")
         marked = marked_encoding(head)
         if not marked and not encoding and len(_CONTROL.findall(head.rstrip(b"\0"))) > 8:
-            raise InputError(f"{path} is neither a bag, a text table nor an xlsx workbook.")
-        self.is_guessed = not (marked or encoding or _is_utf8(path.path))
+            raise InputError(
+                f"{file} is neither a bag, a text table, an xlsx workbook, nor a log "
+                "of PX4 or ArduPilot."
+            )
+        self.is_guessed = not (marked or encoding or _is_utf8(file.path))
         self.encoding = marked or encoding or (_WESTERN if self.is_guessed else "utf-8")
         try:
             "".encode(self.encoding)
@@ -65,15 +67,15 @@ class TextFile:
                 yield number, cells
                 number = reader.line_num + 1
         except csv.Error as error:
-            raise InputError(f"{self.path}, line {number}: {error}.") from None
+            raise InputError(f"{self._file}, line {number}: {error}.") from None
 
     def _lines(self) -> Iterator[str]:
-        with self.path.path.open(encoding=self.encoding, errors="replace") as file:
+        with self._file.path.open(encoding=self.encoding, errors="replace") as file:
             read = partial(file.readline, limits.LINE_CHARACTERS)
             for number, line in enumerate(iter(read, ""), 1):
                 if len(line) == limits.LINE_CHARACTERS:
                     raise InputError(
-                        f"{self.path}, line {number}: over the limit of "
+                        f"{self._file}, line {number}: over the limit of "
                         f"{limits.LINE_CHARACTERS:,} characters."
                     )
                 self.ends_abruptly = line[-1] != "\n"

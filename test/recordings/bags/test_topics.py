@@ -212,3 +212,32 @@ def test_diagnostics(tmp_path):
         tmp_path / "bag", [("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", 1, message)]
     )
     assert list(opened(bag).diagnostics()) == [(START, "calibrator", {"b_x": "1e-6"})]
+
+
+@pytest.mark.parametrize(("child", "expected"), [("base_link", [0, 7, 0]), ("eci", [7, 0, 0])])
+def test_an_odometry_gives_its_velocity_in_the_child_frame(tmp_path, child, expected):
+    message = {
+        "header": header(START, "eci"),
+        "child_frame_id": child,
+        "pose": {"pose": {"position": (7e6, 0, 0), "orientation": (0, 0, 0.5**0.5, 0.5**0.5)}},
+        "twist": {"twist": {"linear": (7, 0, 0)}},
+    }
+    odometry = ("/orbit/odometry", "nav_msgs/msg/Odometry", START, message)
+    log = opened(write(tmp_path / "bag", [*flight(2), odometry])).read()
+    np.testing.assert_allclose(log["vel"].values, [expected], atol=1e-12)
+
+
+def test_a_place_without_a_fix_is_dropped(tmp_path):
+    fixes = [
+        {"header": header(START + k), "status": {"status": status}, "latitude": 10.0 * k}
+        for k, status in enumerate([-1, 0, -1])
+    ]
+    messages = [("/orbit/fix", "sensor_msgs/msg/NavSatFix", START, fix) for fix in fixes]
+    places = opened(write(tmp_path / "bag", flight(2) + messages)).read()["geodetic"]
+    np.testing.assert_allclose(np.degrees(places.values[:, 0]), [10])
+
+
+def test_stamps_in_another_time_scale(tmp_path):
+    bag = write(tmp_path / "bag", flight(2))
+    log = opened(bag, **{"time.scale": "tai", "mag.time_scale": "gps"}).read()
+    assert (START - log["gyro"].times[0], START - log["mag"].times[0]) == (37e9, 18e9)

@@ -1,4 +1,4 @@
-"""rosbags, which only bags need and which apt does not supply."""
+"""Libraries that only some files need, and that apt does not supply."""
 
 import sys
 from functools import cache
@@ -8,12 +8,16 @@ from typing import Any
 from attitude_estimation.errors import InputError
 
 
-def bag_library(name: str) -> Any:
-    """A module of rosbags, or of a package that it brings."""
+def library(name: str, user: str, package: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        raise InputError(f"Bags need the module {name}: pip install rosbags.") from error
+        raise InputError(f"{user} needs the module {name}: pip install {package}.") from error
+
+
+def bag_library(name: str) -> Any:
+    """A module of rosbags, or of a package that it brings."""
+    return library(name, "A bag", "rosbags")
 
 
 def zstd() -> Any:
