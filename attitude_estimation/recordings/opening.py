@@ -73,6 +73,7 @@ class _Joined(Recording):
             self.sources |= part.sources
             self.contents += part.contents
             self.was_frd |= part.was_frd
+            self.is_from_one_place |= part.is_from_one_place
 
     def describe(self) -> str:
         return " ".join(part.describe() for part in self._parts)

@@ -37,6 +37,7 @@ class Recording(ABC):
         self.settings = settings
         self.groups, self.subject = groups, subject
         self.was_frd = False  # logged on an autopilot's axes, whose y and z are the reverse of ours
+        self.is_from_one_place = False  # by its kind, so that the field has one strength
         self.sources: dict[str, str] = {}
         self.contents: list[tuple[str, str, int]] = []
         self.progress = 0.0
@@ -68,7 +69,7 @@ class Recording(ABC):
         ] = None
 
     def note_frd_axes(self) -> None:
-        self.was_frd = True
+        self.was_frd = self.is_from_one_place = True
         self.notice(
             "The autopilot's axes are turned from forward-right-down to forward-left-up, and its "
             "attitudes from north-east-down to east-north-up."

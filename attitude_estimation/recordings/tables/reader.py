@@ -111,6 +111,7 @@ class Table(Source):
         read = [group for group in self.roles if group in self.recording.groups]
         if self._is_alone and read == [self.recording.subject] and not is_moving:
             self.notice("there is no time, so the rows are taken to be 1 s apart")
+            self.recording.is_from_one_place = True
             return Clock((), tick=1.0)
         raise InputError(
             "no column 'time'. Name it with input.time.column, or give the rows a second with "

@@ -152,7 +152,7 @@ def _find_table(name: str, rows: Callable[[], Rows], settings: Settings, separat
     header = Header.numbered(width, packed if width > 1 else {})
     line, merit = usual[0][0] - 1 if usual else 0, ((0, 0), 0)
     for (above, upper), (number, cells) in zip([(-1, []), *texts], texts, strict=False):
-        choices = [Header(cells, packed)]
+        choices = [Header(cells, packed if width > 1 or len(cells) == 1 else {})]
         if above == number - 1 and choices[0].score(settings)[1] < 3:
             choices.append(Header.joined(upper, cells, packed))
         for own in choices:

@@ -87,10 +87,11 @@ def test_without_a_header_columns_go_by_number_or_letter(tmp_path, columns):
         rows("", lambda k: 1000 * on_a_sphere(k), 40),
         rows("", lambda k: (k, 1.7e9 + k, "ok", *on_a_sphere(k)), 40),
         rows("x,y,z", on_a_sphere, 40),
+        rows("mag_x [uT],mag_y [uT],mag_z [uT]", on_a_sphere, 40),
         rows("time,Field", lambda k: (k, " \\ ".join(map(str, on_a_sphere(k)))), 40),
         workbook({"Sheet": [[k, *on_a_sphere(k)] for k in range(40)]}),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_the_subject_needs_no_names_times_or_unit(tmp_path, files):
     mag = saved(tmp_path, files, subject="mag").read()["mag"]
