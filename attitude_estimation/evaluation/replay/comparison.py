@@ -61,6 +61,10 @@ class Comparison:
         return [name for name in self.scores if name not in (RECORDED, SMOOTHED)]
 
     @property
+    def has_bad_data(self) -> bool:
+        return any(finding.level == "problem" for finding in self.diagnosis.findings)
+
+    @property
     def uses_gravity(self) -> bool:
         return self.settings.frame == "map" and "accel" in self.extents
 

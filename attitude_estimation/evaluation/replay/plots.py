@@ -11,9 +11,9 @@ from attitude_estimation.estimator.results import MODEL_NAMES
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
 from attitude_estimation.evaluation.metrics.consistency import LAGS
 from attitude_estimation.evaluation.metrics.series import Thinned
+from attitude_estimation.evaluation.replay.believability import judged_sensors
 from attitude_estimation.evaluation.replay.comparison import Comparison
 from attitude_estimation.evaluation.replay.tables import bias_unit
-from attitude_estimation.evaluation.replay.verdict import judged_sensors
 from attitude_estimation.evaluation.report import Report, plots
 from attitude_estimation.samples import Floats, Stamps
 

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
+from attitude_estimation.evaluation.replay.accuracy import frame_offset
+from attitude_estimation.evaluation.replay.believability import judged_sensors
 from attitude_estimation.evaluation.replay.comparison import Comparison
 from attitude_estimation.evaluation.replay.tuning import Tuning
-from attitude_estimation.evaluation.replay.verdict import frame_offset, judged_sensors, setting_text
+from attitude_estimation.evaluation.replay.verdict import setting_text
 from attitude_estimation.evaluation.report import Table, angle, duration, number
 
 
