@@ -69,9 +69,13 @@ def command(
             raise type(error)(f"{recording.name}: {error}") from None
 
     findings = [*verdict.findings(analysis), *(Finding("note", n) for n in recording.notices)]
+    first = analysis.answers[0]
+    if recording.was_frd and first.calibration is not None:
+        bias = ", ".join(f"{part:.1f}" for part in first.calibration.bias * (1e6, -1e6, -1e6))
+        text = f"On the autopilot's own axes (forward-right-down), b is {bias} uT."
+        findings.append(Finding("note", text))
     figures = {"input": recording.name, **verdict.figures(analysis), "findings": findings}
     written = [write_summary(out, "calibrate", settings, figures)]
-    first = analysis.answers[0]
     if first.calibration is not None:
         written.append(out / "calibration.yaml")
         storage.save(written[-1], first.calibration, analysis.settings)

@@ -25,7 +25,7 @@ from attitude_estimation.settings.estimation import FILTERS
     "--format",
     "formats",
     multiple=True,
-    type=click.Choice(["csv", "bag", "tum"]),
+    type=click.Choice(["csv", "bag", "tum", "aem"]),
     help="Also write the estimates as this; repeatable.",
 )
 @options.config

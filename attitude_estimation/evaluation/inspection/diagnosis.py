@@ -75,21 +75,27 @@ class Diagnosis:
     """The mistakes found, and for each check whether the log could decide it."""
 
     findings: list[Finding] = field(default_factory=list)
-    decided: dict[str, bool] = field(default_factory=dict)
+    decided: dict[tuple[str, str], bool] = field(default_factory=dict)
 
     def note(self, group: str, aspect: str, is_decided: bool) -> None:
-        check = f"the {NAMES[group]}'s {aspect}"
-        self.decided[check] = self.decided.get(check, False) or is_decided
+        self.decided[group, aspect] = self.decided.get((group, aspect), False) or is_decided
+
+    def checks(self, decided: bool) -> list[str]:
+        """In words, a sensor at a time."""
+        aspects: dict[str, list[str]] = {}
+        for (group, aspect), is_decided in self.decided.items():
+            if is_decided == decided:
+                aspects.setdefault(group, []).append(aspect)
+        return [f"the {NAMES[group]}'s {listed(own)}" for group, own in aspects.items()]
 
     def scope(self) -> list[Finding]:
         """What was found sound, if nothing is wrong, and what could not be checked."""
-        sound = [check for check, is_decided in self.decided.items() if is_decided]
-        unknown = [check for check in self.decided if check not in sound]
+        sound, unknown = ("; ".join(self.checks(decided)) for decided in (True, False))
         findings = []
         if sound and not self.findings:
-            findings.append(Finding("good", f"No mistake shows in {listed(sound)}."))
+            findings.append(Finding("good", f"No mistake shows in {sound}."))
         if unknown:
-            text = f"Not checked, for want of samples, turns or a second sensor: {listed(unknown)}."
+            text = f"Not checked, for want of samples, turns or a second sensor: {unknown}."
             findings.append(Finding("note", text))
         return findings
 
@@ -153,6 +159,7 @@ def wrong_units(log: Mapping[str, Stream], settings: Settings) -> Iterator[Findi
             key=lambda u: abs(math.log(strength * _FIELD_UNITS[u][0] / expected / 1.3)),
         )
         text = f"The magnetometer looks to be in {_FIELD_UNITS[unit][1]}, not tesla: {sizes}."
+        text += " If it was scaled to 1, gauss serves as well." * (abs(strength - 1) < 0.05)
         yield Finding("problem", text, f"Set input.mag.unit={unit}.")
     elif not 0.05 < strength / expected < 30:
         text = f"The magnetometer's size fits no usual unit: {sizes}."

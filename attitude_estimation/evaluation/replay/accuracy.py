@@ -74,7 +74,9 @@ def _why_not_acquired(name: str, comparison: Comparison) -> Finding:
             "or its bias along a steady spin, hides the turn about the field.",
             "Check gyro.arw and gyro.bias_sigma, or add a second sensor.",
         )
-    if health and health.waiting_for:
+    if comparison.uses_gravity and "mag" in opening:
+        text += f" in the {duration(comparison.duration)} recorded"
+    elif health and health.waiting_for:
         text += f": it still waits for {health.waiting_for}"
     return Finding("problem", f"{text}.")
 
@@ -118,9 +120,7 @@ def unchecked(comparison: Comparison, score: Score) -> Iterator[Finding]:
         yield Finding(
             "warning", "There is no magnetometer: the heading is arbitrary, and not scored."
         )
-    unknown = [
-        check for check, is_decided in comparison.diagnosis.decided.items() if not is_decided
-    ]
+    unknown = comparison.diagnosis.checks(decided=False)
     if not score.error:
         unknown.insert(0, "the error itself (there is no truth)")
     elif frame_offset(score.error.offset):
@@ -128,7 +128,7 @@ def unchecked(comparison: Comparison, score: Score) -> Iterator[Finding]:
     elif score.error.rms < LOST:  # the truth vouches for the sensors
         unknown = []
     if unknown:
-        yield Finding("note", f"Not checked: {listed(unknown)}.")
+        yield Finding("note", f"Not checked: {'; '.join(unknown)}.")
 
 
 def judged_nees(score: Score) -> float:

@@ -27,6 +27,7 @@ FORMATS: dict[str, tuple[Any, str]] = {
     "csv": (recordings.CsvEstimates, ".csv"),
     "bag": (recordings.BagEstimates, ""),
     "tum": (recordings.TumEstimates, ".tum"),
+    "aem": (recordings.AemEstimates, ".aem"),
 }
 
 
