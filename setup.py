@@ -1,13 +1,15 @@
 """Package metadata lives here, where colcon reads it."""
 
 from pathlib import Path
+from runpy import run_path
 
 from setuptools import find_packages, setup
 
 NAME = "attitude_estimation"
+LEAST = run_path(f"{NAME}/requirements.py")["LEAST"]
 NODES = [
     *("spacecraft", "gazebo", "orbit", "sensor"),
-    *("calibrator", "estimator", "imu_filter", "controller", "recorder", "view"),
+    *("calibrator", "estimator", "controller", "recorder", "view"),
     # `sensor` runs any sensor. These four were released under names of their own.
     *("gyro", "magnetometer", "star_tracker", "sun_sensor"),
 ]
@@ -34,26 +36,9 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        *shared("config", "launch", "sim"),
+        *shared("config", "hooks", "launch", "sim"),
     ],
-    install_requires=[
-        "click>=8.0",
-        "Jinja2",
-        "matplotlib",
-        "numba",
-        "numpy>=1.26",
-        "openpyxl",
-        "pyerfa",
-        "pymavlink",
-        "pyulog",
-        "PyYAML",
-        "rich",
-        "rosbags",
-        "scipy",
-        "sgp4",
-        "sympy",
-        "transforms3d",
-    ],
+    install_requires=[f"{name}>={version}" for name, version in LEAST.items()],
     extras_require={
         "dask": ["dask[distributed]"],
         # Community wheels, for Linux x86-64 without a ROS install. Never add them to a sourced one.
@@ -74,6 +59,7 @@ setup(
         "console_scripts": [
             f"attitude-estimation = {NAME}.cli:main",
             *(f"{node}_node = {NAME}.ros.executables:{node}" for node in NODES),
+            f"imu_filter_node = {NAME}.ros.imu_filter:main",
         ],
     },
     zip_safe=False,

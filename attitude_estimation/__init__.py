@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from attitude_estimation.errors import InputError, UndeterminedError
-from attitude_estimation.samples import Stream
-from attitude_estimation.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from attitude_estimation.calibration import Calibrator
     from attitude_estimation.estimator import Estimate, Estimates, Estimator, Status
+    from attitude_estimation.samples import Stream
+    from attitude_estimation.settings import Settings, load_settings
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,9 +29,10 @@ __all__ = [
     "load_settings",
 ]
 
-# Name -> layer. These load Numba or SciPy, so they are imported at their first use.
+# Name -> layer. Imported at the first use, so that a command or a node starts by handling Ctrl-C.
 _LAZY = dict.fromkeys(("Estimate", "Estimates", "Estimator", "Status"), "estimator")
-_LAZY["Calibrator"] = "calibration"
+_LAZY |= dict.fromkeys(("Settings", "load_settings"), "settings")
+_LAZY |= {"Calibrator": "calibration", "Stream": "samples"}
 
 
 def __getattr__(name: str) -> Any:

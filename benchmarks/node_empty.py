@@ -9,7 +9,8 @@ from typing import Any
 import rclpy
 from rclpy.serialization import serialize_message
 
-from attitude_estimation.ros.launching.host import Host, Interruption
+from attitude_estimation.ros.launching.ending import Interruption
+from attitude_estimation.ros.launching.host import Host
 from attitude_estimation.ros.transport import topics
 from attitude_estimation.ros.transport.ports import message_class, qos
 

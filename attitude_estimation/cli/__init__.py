@@ -2,54 +2,34 @@
 
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
-import click
-
-from attitude_estimation import __version__
 from attitude_estimation.errors import InputError
+from attitude_estimation.requirements import check_versions
 
 __all__ = ["main"]
 
-# Each is a module of this package with a `command`, imported only when it is needed.
-_COMMANDS = [
-    "run",
-    "simulate",
-    "inspect",
-    "replay",
-    "calibrate",
-    "montecarlo",
-    "reproduce",
-    "generate",
-]
 _INTERRUPTED = 130
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return _COMMANDS
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in _COMMANDS else None
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__)
-def _root() -> None:
-    """Estimate attitude and calibrate magnetometers, live in ROS 2 or from recordings."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 for bad input, 3 if the data determine no answer."""
     try:
-        arguments = None if argv is None else [str(argument) for argument in argv]
-        return int(_root.main(arguments, "attitude-estimation", standalone_mode=False) or 0)
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
+        check_versions()
+        from attitude_estimation.cli.commands import run  # only now: Ctrl-C may come in the imports
+
+        return run(None if argv is None else [str(argument) for argument in argv])
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return error.exit_code
-    except click.Abort:
+    except BaseException as error:
+        if not _comes_from_ctrl_c(error):
+            raise
         print("Interrupted.", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _comes_from_ctrl_c(error: BaseException | None) -> bool:
+    """click turns it into an error of its own, and so does many a library that is being loaded."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _comes_from_ctrl_c(error.__context__)
+    )

@@ -5,7 +5,15 @@ takes its machine code from the `cache`, under the `fingerprint` of all that it 
 compiled, here or in the `background`.
 """
 
-from attitude_estimation.jit.entry import Background, compiled, compiled_variant
+from attitude_estimation.jit.entry import Background, compiled, compiled_variant, is_compiling
 from attitude_estimation.jit.marks import Method, kernel, routine
 
-__all__ = ["Background", "Method", "compiled", "compiled_variant", "kernel", "routine"]
+__all__ = [
+    "Background",
+    "Method",
+    "compiled",
+    "compiled_variant",
+    "is_compiling",
+    "kernel",
+    "routine",
+]

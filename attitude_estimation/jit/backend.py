@@ -104,5 +104,4 @@ class _Cache(caching.NullCache):
         try:
             cache.store(key(self._function, signature), code)
         except OSError as error:
-            text = f"Compiled code cannot be kept in {cache.folder()}: {error.strerror}."
-            warnings.warn(f"{text} XDG_CACHE_HOME moves that folder.", stacklevel=1)
+            warnings.warn(cache.complaint(error), stacklevel=1)

@@ -9,6 +9,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from attitude_estimation.errors import InputError
+
 # Installations share the folder, so nothing is dropped for being another's: only for lack of use.
 _UNUSED_FOR = 30 * 86400  # s
 _MOST_ENTRIES = 1000
@@ -45,6 +47,18 @@ def store(key: str, code: bytes) -> None:
     os.chmod(draft, 0o644)  # an image is often built by one user, and run by another
     os.replace(draft, place / key)
     _clear_unused(place)
+
+
+def require_writable() -> None:
+    try:
+        folder().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder()).close()
+    except OSError as error:
+        raise InputError(complaint(error)) from error
+
+
+def complaint(error: OSError) -> str:
+    return f"Compiled code cannot be kept in {folder()}: {error.strerror}. XDG_CACHE_HOME moves it."
 
 
 def _checksum(key: str, code: bytes) -> bytes:

@@ -89,6 +89,11 @@ class Background:
         job.done.wait()
 
 
+def is_compiling() -> bool:
+    """Whether some code runs uncompiled while another process compiles it."""
+    return bool(Background.active) and Background.active[-1].is_compiling
+
+
 class _NotCompiled(Exception):
     """Leaves Numba's dispatcher before it compiles."""
 

@@ -60,6 +60,7 @@ class Rig:
         monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
         path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
         self.environment = {**os.environ, "PYTHONPATH": path}
+        self.environment.pop("ATTITUDE_COMPILE", None)  # a process starts as a user's does
         self.host = self._cleanup.enter_context(Host())
         self.client = self.host.adopt(rclpy.create_node("client", context=self.host.context))
         self._statuses = None

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, on the other cores, or on a Dask cluster."""
 
+import asyncio
 import ctypes
 import gc
 import multiprocessing
@@ -60,7 +61,7 @@ def on_cluster(
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECTION_TIMEOUT)
-        except TimeoutError as error:
+        except (TimeoutError, asyncio.TimeoutError) as error:  # one class from Python 3.11
             raise InputError(f"--scheduler {address}: the cluster has no workers.") from error
         # A lambda is sent whole, so it also runs where this package is missing.
         found = client.run(lambda: __import__("attitude_estimation").__version__, on_error="return")

@@ -22,6 +22,7 @@ from attitude_estimation.ros.gazebo.world import (
     WRENCH,
     Pace,
 )
+from attitude_estimation.ros.transport.flow import Wait
 from attitude_estimation.ros.transport.ports import message_class
 from attitude_estimation.samples import Floats
 
@@ -51,7 +52,7 @@ class GazeboLink:
         self.rate_body = np.zeros(3)
         self._q_eci_origin = np.array(rotations.IDENTITY)  # of the IMU's orientation
         self._inertia, self._pace, self._patience = inertia, pace, patience
-        self._stopping = stopping
+        self._stopping, self._waiting = stopping, Wait(owner)
         self._requested_ns, self._reached_ns = 0, -1  # Gazebo's own clock
         self._wheel_torque = np.zeros(3)
         self._pending_impulse = np.zeros(3)
@@ -89,12 +90,12 @@ class GazeboLink:
                 self._control.service_is_ready()
                 and all(publisher.get_subscription_count() for publisher in publishers)
             ),
-            "ros_gz_bridge did not come up",
+            "ros_gz_bridge to come up",
         )
         # DDS drops a reply until the way back is connected. Asking for no steps can be repeated.
         self._require(
             lambda: self._wait(self._control.call_async(self._request).done, 4 * _RETRY),
-            "Gazebo did not answer through the bridge",
+            "Gazebo to answer through the bridge",
         )
         nudge = np.full(3, _PROBE_RATE * np.trace(self._inertia))  # N m s
         self._probe("Imu", lambda: None, lambda _: True)
@@ -125,7 +126,7 @@ class GazeboLink:
         self._send_wheel_torque(np.zeros(3))
         time.sleep(_SETTLE)
         self._ask(self._pace.steps - 1)
-        self._require(self._caught_up, "Gazebo's IMU fell silent")
+        self._require(self._caught_up, "Gazebo's IMU to report a step")
         if np.linalg.norm(self._inertia @ self.rate_body) > 1e-4 + 1e-3 * max(abs(wheel_momentum)):
             raise InputError("Gazebo was too slow to take spacecraft.wheel_momentum. Try again.")
 
@@ -147,7 +148,7 @@ class GazeboLink:
             self._pending_impulse = np.zeros(3)
         self._ask(self._pace.steps)
         # The reply comes before the steps are taken.
-        self._require(self._caught_up, "Gazebo's IMU fell silent")
+        self._require(self._caught_up, "Gazebo's IMU to report a step")
         if self._reached_ns > self._requested_ns:
             raise InputError("Gazebo ran ahead of its driver. Leave the world paused in the GUI.")
 
@@ -172,7 +173,7 @@ class GazeboLink:
         self._request.world_control.multi_step = steps
         reply = self._control.call_async(self._request)
         self._requested_ns += steps * self._pace.step_ns
-        self._require(reply.done, "Gazebo did not answer through the bridge")
+        self._require(reply.done, "Gazebo to answer through the bridge")
 
     def _send_wheel_torque(self, torque_body: Floats) -> None:
         self._wheel_torque = np.array(torque_body)
@@ -194,9 +195,13 @@ class GazeboLink:
     def _caught_up(self) -> bool:
         return self._reached_ns >= self._requested_ns
 
-    def _require(self, condition: Callable[[], bool], failure: str) -> None:
-        if not self._wait(condition, self._patience):
-            raise InputError(f"{failure} (waited {self._patience:g} s).")
+    def _require(self, condition: Callable[[], bool], cause: str) -> None:
+        deadline = time.monotonic() + self._patience
+        while not self._wait(condition, _RETRY):
+            if time.monotonic() > deadline:
+                raise InputError(f"Waited {self._patience:g} s in vain for {cause}.")
+            self._waiting.note(cause)
+        self._waiting.end()
 
     def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

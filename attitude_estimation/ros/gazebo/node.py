@@ -29,14 +29,10 @@ class GazeboNode(SimulatorNode):
         self._pace = Pace.of(step_of(settings))
         patience = min(settings.ros.patience, _PATIENCE)
         self._link = GazeboLink(self, self._inertia, self._pace, patience, self.stopping)
-        try:
-            self._link.connect(plan.q)
-            if plan.is_free:
-                self._link.spin_up(plan.momentum)
-            self._link.kick(plan.rate)
-        except BaseException:
-            self._link.close()
-            raise
+        self._link.connect(plan.q)
+        if plan.is_free:
+            self._link.spin_up(plan.momentum)
+        self._link.kick(plan.rate)
         return plan.q, plan.rate
 
     def advance(self, torque_body: Floats, dipole_body: Floats) -> tuple[Floats, Floats]:
@@ -46,8 +42,10 @@ class GazeboNode(SimulatorNode):
             self._follow_guidance()
         return self._link.q_eci_body, self._link.rate_body
 
-    def close(self) -> None:
-        self._link.close()
+    def destroy_node(self) -> None:
+        if hasattr(self, "_link"):
+            self._link.close()
+        super().destroy_node()
 
     def _obey(self, torque_body: Floats, dipole_body: Floats) -> None:
         settings, dt = self.settings, self.settings.simulation.step

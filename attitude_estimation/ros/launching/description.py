@@ -4,8 +4,10 @@ import atexit
 import shlex
 import shutil
 import signal
+import subprocess
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +91,7 @@ class Launch:
             # Each simulation keeps its own time.
             remappings=[("/clock", "clock")] if self.namespace else [],
             output="screen",
+            prefix=_holding_signals(),
             on_exit=ends_launch(f"The {spec.name} node", may_finish),
             sigterm_timeout=_TIME_TO_STOP,
         )
@@ -102,6 +105,17 @@ class Launch:
             namespace=self.namespace,
             arguments=["-d", str(layout), "-f", self.settings.frame],
         )
+
+
+@cache
+def _holding_signals() -> str | None:
+    """A command that keeps Ctrl-C from a node until it can end without a traceback."""
+    command = ["env", "--block-signal=INT"]  # GNU's
+    works = (
+        shutil.which("env")
+        and subprocess.run([*command, "true"], capture_output=True).returncode == 0
+    )
+    return " ".join(command) if works else None
 
 
 def _words(text: str) -> list[str]:

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from attitude_estimation import jit
 from attitude_estimation.ros.launching import graph
-from attitude_estimation.ros.launching.host import Host, Interruption
+from attitude_estimation.ros.launching.ending import Interruption
+from attitude_estimation.ros.launching.host import Host
 from attitude_estimation.settings import Settings, override
 
 _BURST = 50  # steps: in one process messages keep their order, so many may be under way
@@ -40,11 +42,12 @@ def run_live(
             nonlocal started
             if not simulator.has_started:
                 started = time.monotonic()
-                progress(0.0, f"Starting: {estimator.busy() or 'connecting the nodes'}")
+                progress(0.0, f"Waiting for {simulator.waiting_for or 'the nodes'}")
                 return interrupted()
             if interrupted():
                 simulator.wind_down()
-            progress(simulator.elapsed, f"Running {estimator.settings.filter}")
+            meanwhile = ", and compiling" if jit.is_compiling() else ""
+            progress(simulator.elapsed, f"Running {estimator.settings.filter}{meanwhile}")
             return bool(simulator.done or interrupted.count > 1)
 
         host.spin_until(is_over)

@@ -35,7 +35,7 @@ def input_topics(bag: str, settings: Settings) -> dict[str, str]:
 
 
 def player(launch: Launch, played: dict[str, str]) -> Any:
-    """Starts the player once the estimator has compiled its filter."""
+    """Starts the player once the estimator is ready."""
     require_package("ros2bag", "`ros2 bag`", "rosbag2")
     prefix = f"/{launch.namespace}/" if launch.namespace else "/"
     depth = launch.settings.ros.queue

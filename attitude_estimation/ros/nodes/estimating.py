@@ -2,22 +2,23 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
-from attitude_estimation.errors import InputError
+from attitude_estimation import jit
 from attitude_estimation.estimator import Estimate, Estimator
 from attitude_estimation.estimator.health import Health
 from attitude_estimation.evaluation.monitoring import Intake, Monitor, Sample, input_keys
 from attitude_estimation.ros.launching.graph import SENSOR_NODES, estimator_schedule
+from attitude_estimation.ros.nodes.backlog import Backlog
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
-from attitude_estimation.ros.nodes.compiler import Compilation
 from attitude_estimation.ros.nodes.diagnostics import Watch, clocks_apart
 from attitude_estimation.ros.nodes.mountings import TreeListener, find_mountings
+from attitude_estimation.ros.transport.topics import Topic
 from attitude_estimation.ros.transport.wire import Imu, Numbers
 from attitude_estimation.samples import SECTIONS
 from attitude_estimation.settings import Settings, override
-
-_BACKLOG = 100_000  # samples kept while the first filter compiles
 
 
 class EstimatingNode(AttitudeNode):
@@ -46,12 +47,11 @@ class EstimatingNode(AttitudeNode):
         self._monitor = Monitor(self.intake)
 
         planned = [override(settings, {k: value}) for _, k, value in estimator_schedule(settings)]
-        for upcoming in planned:
-            Estimator(upcoming)  # refuses now what could not be switched to later
-        self._compiled: set[str] = set()
-        self._backlog: deque[tuple[Any, ...]] = deque(maxlen=_BACKLOG)
-        self._compilation: Compilation | None = Compilation([settings, *planned])
-        self._compilation_timer = self.every(0.02, self._check_compilation)
+        for upcoming in (settings, *planned):
+            Estimator.prepare(upcoming)  # also refuses now what could not be switched to later
+        self._backlog = Backlog(self.every)
+        self._was_compiling = False
+        self.get_logger().info("Estimator ready.")
         self.serve("reset", self._reset)
 
     # Hooks
@@ -71,11 +71,15 @@ class EstimatingNode(AttitudeNode):
 
     # Samples
 
+    def listen(
+        self, topic: Topic, callback: Callable[[int, Numbers], None], needed: bool = False
+    ) -> Watch:
+        if not self.settings.ros.lockstep:  # else the simulation waits
+            callback = partial(self._backlog.call, callback)
+        return super().listen(topic, callback, needed)
+
     def push(self, group: str, stamp: int, values: Numbers, stated: Numbers | None = None) -> None:
-        if self._compiled:
-            self.estimator.push(group, stamp, values, stated)
-        else:
-            self._backlog.append((group, stamp, values, stated))
+        self.estimator.push(group, stamp, values, stated)
 
     def take_imu(self, stamp: int, numbers: Numbers) -> tuple[Sample | None, Sample | None]:
         """Returns the gyro's and the accelerometer's sample, as far as the message holds them."""
@@ -89,7 +93,7 @@ class EstimatingNode(AttitudeNode):
         return gyro, accel
 
     def latest(self) -> Estimate | None:
-        return self.estimator.latest() if self._compiled else None
+        return self.estimator.latest()
 
     def note_frame(self, section: str, frame: str) -> None:
         is_first = section not in self.frames
@@ -105,11 +109,10 @@ class EstimatingNode(AttitudeNode):
             self._mountings = found
             self.get_logger().info(f"From /tf_static: {', '.join(found) or 'no mounting'}.")
             self._reset()  # the attitude so far was that of other axes
-            self._apply(override(self.settings, {"filter": self.estimator.settings.filter}))
+            self._apply(self.settings)
         return lacking
 
     def _reset(self) -> str:
-        self._backlog.clear()
         self.estimator.reset()
         self._monitor.forget_mistakes()
         return "The estimator acquires the attitude afresh."
@@ -122,15 +125,7 @@ class EstimatingNode(AttitudeNode):
         if settings.input != self.settings.input:
             self._reset()  # what it learnt from misread samples is worth nothing
         self.gyro.needed = settings.filter != "gyroless"
-        if settings.filter in self._compiled:
-            self._apply(settings)
-        elif not self._compilation:
-            self._compile(settings)
-
-    def _compile(self, settings: Settings) -> None:
-        """The filter in use goes on meanwhile."""
-        self._compilation = Compilation([settings])
-        self._compilation_timer.reset()
+        self._apply(settings)
 
     def _apply(self, settings: Settings) -> None:
         settings = override(settings, self._mountings)
@@ -139,53 +134,26 @@ class EstimatingNode(AttitudeNode):
         if settings != self.estimator.settings:
             self.estimator.reconfigure(settings)
 
-    def _check_compilation(self) -> None:
-        compilation = self._compilation
-        if not compilation or compilation.is_alive():
-            return
-        if compilation.failure:
-            raise InputError(f"The filter did not compile: {compilation.failure}")
-        if not self._compiled:
-            self.get_logger().info("Estimator ready.")
-        self._compiled.update(compilation.filters)
-        self._compilation = None
-        self._compilation_timer.cancel()
-        settings = self.settings
-        if settings.filter not in self._compiled:
-            self._compile(settings)
-        else:
-            self._apply(settings)
-            # Be ready for a dead gyro. A simulation can afford to wait when that happens.
-            may_fall_back = settings.spacecraft.inertia and not settings.ros.lockstep
-            if may_fall_back and "gyroless" not in self._compiled:
-                self._compile(override(settings, {"filter": "gyroless"}))
-        while self._backlog:
-            sample = self._backlog.popleft()
-            self.estimator.push(*sample)
-            if sample[0] == "gyro" or not self._backlog:
-                self.publish()
-
-    def busy(self) -> str:
-        return f"compiling {', '.join(self._compilation.filters)}" if self._compilation else ""
-
-    def close(self) -> None:
-        if self._compilation:
-            self._compilation.cancel()
-
     # Diagnostics
 
     def diagnose(self) -> Diagnosis:
         unmounted = self._mount()
-        if not self._compiled:
-            return Diagnosis(f"Starting: {self.busy()}", values={"backlog": len(self._backlog)})
         health = self.estimator.health()
         problems = self._monitor.problems(health, self.estimator.settings)
         problems += [*self._of_topics(health), *unmounted, *self.output_problems(health)]
         summary = f"{health.status.name.capitalize()} with {health.filter}"
-        if self._compilation:
-            summary += f", and {self.busy()}"
+        summary += self._compilation()
         summary = " ".join([f"{summary}.", *self._monitor.notes()])
         return Diagnosis(summary, problems, self._values(health))
+
+    def _compilation(self) -> str:
+        compiling, was = jit.is_compiling(), self._was_compiling
+        self._was_compiling = compiling
+        if compiling != was:
+            began = "Running uncompiled until another process has compiled the filter."
+            self.get_logger().info(began if compiling else "The filter is compiled.")
+        waiting = f", with {len(self._backlog)} samples waiting" if self._backlog else ""
+        return ", and compiling" * compiling + waiting
 
     def _of_topics(self, health: Health) -> list[str]:
         problems = []

@@ -1,5 +1,7 @@
 """Writes the graph's topics to a bag, as they come off the wire."""
 
+import struct
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -29,7 +31,8 @@ class RecorderNode(AttitudeNode):
 
     def _write(self, topic: Topic, data: bytes) -> None:
         if topic is not topics.DIAGNOSTICS:  # other nodes write there too, by other clocks
-            self._newest = max(self._newest, wire.read_stamp(data))
+            with suppress(struct.error):  # what cannot be read is recorded all the same
+                self._newest = max(self._newest, wire.read_stamp(data))
         elif not self.messages:
             return
         self._bag.write(self._names[topic], topic.type, self._newest, data)

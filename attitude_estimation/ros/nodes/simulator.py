@@ -75,7 +75,7 @@ class SimulatorNode(AttitudeNode, ABC):
 
     @property
     def waiting_for(self) -> str:
-        return self._leader.waiting_for if self._leader else ""
+        return self._leader.wait.cause if self._leader else ""
 
     @property
     def lost(self) -> int:
@@ -115,6 +115,7 @@ class SimulatorNode(AttitudeNode, ABC):
         """The whole run. It yields to the executor wherever it has to wait."""
         if self._leader:
             yield from self._leader.meet()
+        self.get_logger().info(f"Simulating {self.settings.simulation.duration:g} s.")
         yield from self._drain(flow.RUN)
         burst = 0
         while self.time + self._step <= self._end:

@@ -24,8 +24,32 @@ Report = dict[str, Any]  # sent and received by topic; while meeting, also peers
 _PROBES, _REPORTS = "_flow/probe", "_flow/report"
 _DEPTH = 100
 _RETRY = 0.1  # s before a probe is sent again
-_COMPLAIN = 10.0  # s of waiting before it is logged
+_LOG_AFTER, _LOG_EVERY = 2.0, 10.0  # s of waiting
 _GIVE_UP = 10.0  # s without progress before missing messages count as lost; DDS resends within 3 s
+
+
+class Wait:
+    """What the simulation waits for. A wait that lasts is logged, and so is its end."""
+
+    def __init__(self, node: Node) -> None:
+        self.cause = ""
+        self._log = node.get_logger().info
+        self._due = 0.0  # when to log next
+        self._logged = False
+
+    def note(self, cause: str) -> None:
+        now = time.monotonic()
+        if not self.cause:
+            self._due = now + _LOG_AFTER
+        self.cause = cause
+        if now >= self._due:
+            self._log(f"The simulation waits for {cause}.")
+            self._due, self._logged = now + _LOG_EVERY, True
+
+    def end(self) -> None:
+        if self._logged:
+            self._log("The simulation goes on.")
+        self.cause, self._logged = "", False
 
 
 class Follower:
@@ -52,7 +76,7 @@ class Leader:
         wake: Callable[[], None],
         patience: float,
     ) -> None:
-        self.waiting_for = ""
+        self.wait = Wait(node)
         self.lost: dict[tuple[str, str], int] = {}  # by node and topic
         self._name, self._logger = node.get_name(), node.get_logger()
         self._followers, self._own_report = set(followers), report
@@ -68,14 +92,15 @@ class Leader:
         while True:
             yield from self._ask(MEET)
             busy = [f"{name} ({r['busy']})" for name, r in self._reports.items() if r["busy"]]
-            strangers = _unconnected(self._reports)
-            self.waiting_for = ", ".join(busy or strangers)
-            if not self.waiting_for:
+            strangers = ", ".join(_unconnected(self._reports))
+            if not busy and not strangers:
+                self.wait.end()
                 return
+            self.wait.note(", ".join(busy) or f"DDS to connect {strangers}")
             if busy:
                 since = time.monotonic()
             elif time.monotonic() - since > self._patience:
-                raise InputError(f"DDS did not connect {self.waiting_for}.")
+                raise InputError(f"DDS did not connect {strangers}.")
             yield from pause(_RETRY)
 
     def drain(self, phase: str = RUN) -> Iterator[None]:
@@ -85,7 +110,10 @@ class Leader:
             yield from self._ask(phase)
             missing = _missing(self._reports, self.lost)
             if not missing:
+                self.wait.end()
                 return
+            (name, topic), count = next(iter(missing.items()))
+            self.wait.note(f"{name} to take {count} more of {topic}")
             if self._reports != before:
                 before, since = self._reports, time.monotonic()
             elif time.monotonic() - since > _GIVE_UP:
@@ -98,25 +126,21 @@ class Leader:
     def _ask(self, phase: str) -> Iterator[None]:
         self._wave += 1
         self._reports = {}
-        start, next_probe, complained = time.monotonic(), 0.0, False
+        start, next_probe = time.monotonic(), 0.0
         while absent := self._followers - self._reports.keys():
             waited = time.monotonic() - start
             if waited >= next_probe:
                 self._probes.publish(String(data=f"{self._wave} {phase}"))
                 next_probe = waited + _RETRY
+            names = ", ".join(sorted(absent))
             if waited > _RETRY:
-                self.waiting_for = ", ".join(sorted(absent))
+                self.wait.note(f"{names} to {'start' if phase == MEET else 'finish a step'}")
             if waited > self._patience:
                 raise InputError(
-                    f"No answer from {self.waiting_for} for {self._patience:g} s (ros.patience)."
+                    f"No answer from {names} for {self._patience:g} s (ros.patience)."
                     " Is each node running, in this namespace, with ros.lockstep?"
                 )
-            if waited > _COMPLAIN and not complained:
-                complained = True
-                self._logger.info(f"The simulation waits for {self.waiting_for}.")
             yield
-        if phase != MEET:
-            self.waiting_for = ""
         self._reports[self._name] = self._own_report(phase)
 
     def _collect(self, answer: String) -> None:

@@ -54,6 +54,18 @@ _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation; alignment counts from
 _ORIGIN = len(_LITTLE_ENDIAN)
 _HEADS = (struct.Struct(">4xiII"), struct.Struct("<4xiII"))  # seconds, rest, length of the frame
 _LENGTHS = (struct.Struct(">I"), struct.Struct("<I"))
+# Of a double, by encapsulation: plain CDR, then plain XCDR2. An odd one is little-endian.
+_ALIGNMENTS = {b"\0\0": 8, b"\0\1": 8, b"\0\6": 4, b"\0\7": 4}
+
+
+class EncodingError(struct.error):
+    """A message whose fields lie behind lengths or member ids, as in XCDR2's other forms."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(
+            f"Its encapsulation, 0x{data[:2].hex()}, is neither plain CDR nor plain XCDR2."
+            " Have the publisher use XCDR1, as ROS 2 does by default."
+        )
 
 
 def six_by_six(linear_variance: float, angular: Sequence[float]) -> Numbers:
@@ -76,6 +88,8 @@ def angular_block(covariance: Numbers) -> Numbers:
 
 def read_stamp(data: bytes) -> int:
     """The stamp, in nanoseconds, of any message that starts with a header."""
+    if data[:2] not in _ALIGNMENTS:
+        raise EncodingError(data)
     seconds, rest, _ = _HEADS[data[1] & 1].unpack_from(data)
     return int(seconds * NANOSECONDS + rest)
 
@@ -93,13 +107,16 @@ class Reader:
 
     def read(self, data: bytes) -> tuple[int, Numbers]:
         """The stamp in nanoseconds, and the doubles in the order of their fields."""
+        alignment = _ALIGNMENTS.get(data[:2])
+        if not alignment:
+            raise EncodingError(data)
         order = data[1] & 1
         seconds, rest, length = _HEADS[order].unpack_from(data)
         offset = 12 + length
         if self._has_child:
             offset += -offset % 4
             offset += 4 + _LENGTHS[order].unpack_from(data, _ORIGIN + offset)[0]
-        numbers = self._bodies[order].unpack_from(data, _ORIGIN + offset + -offset % 8)
+        numbers = self._bodies[order].unpack_from(data, _ORIGIN + offset + -offset % alignment)
         return seconds * NANOSECONDS + rest, numbers
 
 

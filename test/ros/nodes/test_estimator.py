@@ -83,9 +83,7 @@ def test_switching_filters_loses_no_pose_and_makes_no_jump(rig):
     client, log = Client(rig), flight(400)
     for k, name in enumerate(["ekf", "ukf", "mmae", "ekf"]):
         assert rig.set("estimator", {"filter": name}).successful
-        client.play(log, 10 * k, 10 * k + 5)  # perhaps while the new filter compiles
-        rig.until(lambda: not client.node.busy())
-        client.play(log, 10 * k + 5, 10 * k + 10)
+        client.play(log, 10 * k, 10 * k + 10)
         assert rig.status("estimator").message == f"Tracking with {name}."
     assert np.array_equal(client.stamps(), log["gyro"].times)
     errors = (client.attitudes() * Rotation.from_quat(log["true"].values).inv()).magnitude()

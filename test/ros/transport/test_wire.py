@@ -1,6 +1,7 @@
 """The CDR shortcuts against the serialiser of rosbags."""
 
 import dataclasses
+import struct
 
 import numpy as np
 import pytest
@@ -42,3 +43,19 @@ def test_a_transform_is_a_list_of_one(frame, child):
     (transform,) = TYPES.deserialize_cdr(data, topics.TF_TYPE).transforms
     assert (transform.header.frame_id, transform.child_frame_id) == (frame, child)
     assert doubles(transform) == list(range(7))
+
+
+@pytest.mark.parametrize(("order", "encapsulation"), [(">", b"\0\6\0\0"), ("<", b"\0\7\0\0")])
+@pytest.mark.parametrize("frame", [b"abc\0", b"abcdefg\0"])
+def test_plain_xcdr2_aligns_doubles_to_four_bytes(order, encapsulation, frame):
+    layout = f"{order}iII{len(frame)}s3d"
+    data = encapsulation + struct.pack(layout, 2, 5, len(frame), frame, 1.0, 2.0, 3.0)
+    assert wire.Reader(topics.VECTOR_TYPE).read(data) == (2_000_000_005, (1.0, 2.0, 3.0))
+
+
+@pytest.mark.parametrize("kind", [2, 3, 8, 9, 10, 11, 0x101])
+def test_other_encapsulations_are_refused_by_name(kind):
+    data = wire.Writer(topics.VECTOR_TYPE, ["body"]).write(5, (1.0, 2.0, 3.0))
+    for read in (wire.Reader(topics.VECTOR_TYPE).read, wire.read_stamp):
+        with pytest.raises(wire.EncodingError, match=f"0x{kind:04x}"):
+            read(kind.to_bytes(2, "big") + data[2:])

@@ -1,0 +1,59 @@
+"""The list of commands, and how each is compiled."""
+
+import sys
+from importlib import import_module
+
+import click
+
+from attitude_estimation import __version__, jit
+
+# Each is a module of this package with a `command`, imported only when it is needed.
+_COMMANDS = [
+    "run",
+    "simulate",
+    "inspect",
+    "replay",
+    "calibrate",
+    "montecarlo",
+    "reproduce",
+    "generate",
+    "compile",
+]
+# The others compile first: a seed gives the same numbers to the last bit, whatever the cache holds.
+_START_UNCOMPILED = ("run", "inspect", "replay", "calibrate")
+_PATIENCE = 2.0  # s of uncompiled work before compiling begins
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        known = cmd_name in _COMMANDS
+        return import_module(f"{__package__}.{cmd_name}").command if known else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+@click.pass_context
+def _root(context: click.Context) -> None:
+    """Estimate attitude and calibrate magnetometers, live in ROS 2 or from recordings."""
+    if context.obj and context.invoked_subcommand in _START_UNCOMPILED:
+        context.with_resource(jit.Background(_PATIENCE))
+
+
+@_root.result_callback()
+def _advise(status: int | None) -> int | None:
+    if jit.is_compiling():
+        advice = "`attitude-estimation compile` makes later runs faster."
+        print(f"Note: This was done before its code was compiled. {advice}", file=sys.stderr)
+    return status
+
+
+def run(arguments: list[str] | None, start_uncompiled: bool = True) -> int:
+    try:
+        name = "attitude-estimation"
+        return int(_root.main(arguments, name, standalone_mode=False, obj=start_uncompiled) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
