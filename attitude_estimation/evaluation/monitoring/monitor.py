@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from attitude_estimation.estimator.health import Health
-from attitude_estimation.evaluation.inspection.diagnosis import NAMES, diagnose
-from attitude_estimation.evaluation.inspection.diagnosis import _units as wrong_units
+from attitude_estimation.evaluation.inspection.diagnosis import NAMES, diagnose, wrong_units
 from attitude_estimation.evaluation.monitoring.intake import Feed, Intake
 from attitude_estimation.evaluation.report import Finding
 from attitude_estimation.samples import NANOSECONDS, SECTIONS, Log, Stream
