@@ -1,4 +1,4 @@
-"""Control laws that see nothing but the estimate: B-dot, and rate-limited quaternion feedback."""
+"""Control laws that see nothing but the estimate: B-dot, quaternion feedback and unloading."""
 
 import math
 
@@ -24,6 +24,8 @@ class Controller:
         self._momentum = np.array(settings.spacecraft.wheel_momentum)  # summed from the commands
         self._torque = np.zeros(3)
         self._time: int | None = None
+        self._period = settings.simulation.step
+        self._held_for = math.inf  # s that the last torque acted, if it ended before the next step
 
     @property
     def settings(self) -> Settings:
@@ -32,6 +34,10 @@ class Controller:
 
     def reconfigure(self, settings: Settings) -> None:
         self._schedule.amend(settings, self._take)
+
+    def stop(self, after: float) -> None:
+        """The actuators were set to rest this many seconds after the last step."""
+        self._held_for = min(self._held_for, after)
 
     def step(
         self,
@@ -48,21 +54,25 @@ class Controller:
         dt = settings.simulation.step
         if self._time is not None and time > self._time:
             dt = (time - self._time) * 1e-9
-            self._momentum = self._momentum - self._torque * dt
-        self._time = time
+            self._momentum = self._momentum - self._torque * min(dt, self._held_for)
+            dt = self._period if self._held_for < dt else dt  # an outage is not the loop's period
+        self._time, self._period, self._held_for = time, dt, math.inf
 
-        q, rate = np.asarray(q, dtype=float), np.asarray(rate, dtype=float)
+        q, rate, field = (np.asarray(given, dtype=float) for given in (q, rate, field_body))
         torque, dipole = np.zeros((2, 3))
         if control.mode == "open_loop":
             torque, dipole = np.array(control.torque), np.array(control.dipole)
         elif control.mode == "detumble":
-            dipole = self._b_dot(rate, np.asarray(field_body, dtype=float))
+            dipole = self._dipole_for(-control.bdot_gain * rate, field)
         elif control.mode == "point":
             torque = self._feedback(q, rate, rotations.normalize(control.target), np.zeros(3), dt)
         elif control.mode == "earth_pointing" and (normal := _cross(position, velocity)).any():
             orbit_rate = normal / np.dot(np.asarray(position), np.asarray(position))
             target = environment.orbital_frame(position, velocity)
             torque = self._feedback(q, rate, target, orbit_rate, dt)
+        if control.unloading and control.mode in ("point", "earth_pointing"):
+            dipole = self._dipole_for(-control.unloading * self._momentum, field)
+            torque = torque - _cross(dipole, field)  # so that the body does not feel the rods
         if not math.isfinite(torque.sum() + dipole.sum()):
             torque, dipole = np.zeros((2, 3))
         self._torque = limit_torque(settings, torque, self._momentum, dt)
@@ -72,12 +82,11 @@ class Controller:
         self._inertia = environment.inertia_tensor(settings.spacecraft.inertia)
         self._largest_moment = float(np.linalg.eigvalsh(self._inertia)[-1])
 
-    def _b_dot(self, rate: Floats, field: Floats) -> Floats:
-        """m = -k dB/dt / |B|^2, with the field's change in body axes taken as B x rate."""
-        if not (square := field @ field):
+    def _dipole_for(self, torque: Floats, field: Floats) -> Floats:
+        """The rods give the part of a torque across the field. For -k rate, that is B-dot."""
+        if not (square := field @ field) > 0:
             return np.zeros(3)
-        dipole = self.settings.control.bdot_gain * _cross(rate, field) / square
-        return _within(dipole, self.settings.spacecraft.max_dipole)
+        return _within(_cross(field, torque) / square, self.settings.spacecraft.max_dipole)
 
     def _feedback(
         self, q: Floats, rate: Floats, target: Floats, target_rate: Floats, dt: float

@@ -1,17 +1,27 @@
 """A controller that sees only the estimate: the worked example of closing a loop."""
 
+import time
+
 import numpy as np
+from rclpy.serialization import deserialize_message
+from rosgraph_msgs.msg import Clock
 
 from attitude_estimation import rotations, simulation
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
 from attitude_estimation.ros.transport import topics
 from attitude_estimation.ros.transport.wire import ZERO_VECTOR, Field, Numbers, Odometry
-from attitude_estimation.samples import NANOSECONDS
+from attitude_estimation.samples import NANOSECONDS, Floats
 from attitude_estimation.settings import Settings
+
+_CHECK_PERIOD = 0.1  # s
+_MISSED = 3  # estimates in a row, at least, before they count as stopped
 
 
 class ControllerNode(AttitudeNode):
-    """Answers every attitude/odometry with a dipole and a torque of the same stamp."""
+    """Answers every attitude/odometry with a dipole and a torque of the same stamp.
+
+    Actuators hold their last command, so when the estimates stop it commands zero.
+    """
 
     LIVE = ("control", "spacecraft")
 
@@ -21,6 +31,14 @@ class ControllerNode(AttitudeNode):
         self.listen(topics.ODOMETRY, self._on_estimate, needed=True)
         self._orbit_watch = self.listen(topics.ORBIT, self._on_orbit)
         self._field_watch = self.listen(topics.REFERENCE_FIELD, self._on_field)
+        # In seconds, of the simulation in lock-step, else of the wall clock.
+        self._heard: float | None = None
+        self._period = self._stopped = 0.0  # between estimates; when zero was last commanded
+        self._is_stopped = False
+        if self.settings.ros.lockstep:
+            self.listen_raw(topics.CLOCK, self._on_clock)
+        else:
+            self.every(_CHECK_PERIOD, lambda: self._check_silence(time.monotonic()))
         self.jumped_back()
 
     def jumped_back(self) -> None:
@@ -34,9 +52,25 @@ class ControllerNode(AttitudeNode):
     def diagnose(self) -> Diagnosis:
         control = self._controller.settings.control  # with the scheduled changes so far
         self._orbit_watch.needed = control.mode == "earth_pointing"
-        self._field_watch.needed = control.mode == "detumble"
+        self._field_watch.needed = control.mode == "detumble" or (
+            control.unloading > 0 and control.mode in ("point", "earth_pointing")
+        )
+        problems = ["The estimates have stopped: commanding zero."] * self._is_stopped
         values = {"mode": control.mode, "target": list(control.target)}
-        return Diagnosis(f"Mode: {control.mode}", values=values)
+        return Diagnosis(f"Mode: {control.mode}", problems, values)
+
+    def _on_clock(self, data: bytes) -> None:
+        clock = deserialize_message(data, Clock).clock
+        self._check_silence(clock.sec + clock.nanosec / NANOSECONDS)
+
+    def _check_silence(self, now: float) -> None:
+        if self._heard is None:
+            return
+        timeout = max(self._controller.settings.control.timeout, _MISSED * self._period)
+        if now - max(self._heard, self._stopped) > timeout:  # and again, should one be lost
+            self._stopped, self._is_stopped = now, True
+            self._controller.stop(now - self._heard)
+            self._command(self.newest_stamp(), *np.zeros((2, 3)))
 
     def _on_orbit(self, stamp: int, numbers: Numbers) -> None:
         self._orbit_stamp = stamp
@@ -47,6 +81,11 @@ class ControllerNode(AttitudeNode):
         self._field_eci = np.array(numbers[Field.VECTOR])
 
     def _on_estimate(self, stamp: int, numbers: Numbers) -> None:
+        now = stamp / NANOSECONDS if self.settings.ros.lockstep else time.monotonic()
+        # After an outage it may only double, so that the next outage is met as quickly.
+        longest = 2 * max(self._period, self.settings.control.timeout / _MISSED)
+        self._period = 0.0 if self._heard is None else min(now - self._heard, longest)
+        self._heard, self._is_stopped = now, False
         q_eci_body, rate_body = numbers[Odometry.ORIENTATION], numbers[Odometry.RATE]
         field_body = rotations.rotate(rotations.conjugate(q_eci_body), self._field_eci)
         # Nadir moves 0.06 deg in the second for which a position may be the newest.
@@ -54,5 +93,8 @@ class ControllerNode(AttitudeNode):
         torque, dipole = self._controller.step(
             stamp, q_eci_body, rate_body, field_body, position, self._velocity
         )
+        self._command(stamp, torque, dipole)
+
+    def _command(self, stamp: int, torque: Floats, dipole: Floats) -> None:
         self._dipole.send(stamp, *dipole)
         self._torque.send(stamp, *ZERO_VECTOR, *torque)
