@@ -21,6 +21,7 @@ _RADIUS = 6_371_200.0  # m, the reference sphere of IGRF
 _FIRST_YEAR, _INTERVAL = 1900.0, 5.0
 _LANES = 64  # points that are summed side by side, in vector instructions
 _LAST_YEAR = 2035.0  # IGRF-14 ends in 2030; its secular variation is carried five years on
+_FARTHEST = 4 * _RADIUS  # the main field is down to 500 nT, and the ring current adds up to 100
 
 
 class FieldModel:
@@ -47,6 +48,18 @@ class FieldModel:
         positions = np.array(position_fixed, order="C")
         _synthesise(self._table, intervals, positions, harmonics, lanes, field)
         return field
+
+
+def range_warning(positions: Floats) -> str:
+    """A sentence if any of the positions is too far out for a model of the main field."""
+    farthest = np.linalg.norm(positions, axis=-1).max(initial=0.0)
+    if not farthest > _FARTHEST:
+        return ""
+    return (
+        f"The body is up to {farthest / _RADIUS:.1f} Earth radii out, beyond the field model's "
+        f"range of {_FARTHEST / _RADIUS:.0f}: currents in the magnetosphere, which it lacks, turn "
+        "the field there by degrees or more. Do not rely on the magnetometer."
+    )
 
 
 @cache
