@@ -25,13 +25,24 @@ def size_ratio(raw: Floats, strength: Floats) -> float:
     reach = np.linalg.norm(offsets, axis=1)
     width = float(np.quantile(reach, 0.75))
     if width > 0.1 * length:
-        near = offsets[reach <= 2.5 * width]
-        design = np.column_stack([2 * near, np.ones(len(near))])
-        solution = np.linalg.lstsq(design, np.sum(near**2, axis=1), rcond=0.05 * min(width, 1))[0]
-        radius = math.sqrt(max(solution[3] + solution[:3] @ solution[:3], 0.0))
+        radius = _radius(offsets[reach <= 2.5 * width], 0.05 * min(width, 1))
         if width > 2.5 or (length < 0.6 and radius < 0.25):
             return min(max(radius, width), 3 * width, length + width) or 1.0
     return length if length > _LARGEST_BIAS or 0 < length < 1 / _LARGEST_BIAS else 1.0
+
+
+def cloud_radius(raw: Floats) -> float:
+    """The radius of the sphere that fits the readings, which no bias changes."""
+    offsets = raw - np.median(raw, axis=0)
+    reach = np.linalg.norm(offsets, axis=1)
+    width = float(np.quantile(reach, 0.75))
+    return width * _radius(offsets[reach <= 2.5 * width] / width, 0.01) if width else 0.0
+
+
+def _radius(points: Floats, cutoff: float) -> float:
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    solution = np.linalg.lstsq(design, np.sum(points**2, axis=1), rcond=cutoff)[0]
+    return math.sqrt(max(solution[3] + solution[:3] @ solution[:3], 0.0))
 
 
 def hint(raw: Floats, strength: Floats, declared: str = "T") -> str:

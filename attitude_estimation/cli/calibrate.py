@@ -64,6 +64,7 @@ def command(
                 clock_offset or 0.0,
                 settings.input.mag.unit or "T",
                 lambda doing, share: bar.update(completed=share, description=doing),
+                recording.is_from_one_place,
             )
         except InputError as error:
             raise type(error)(f"{recording.name}: {error}") from None

@@ -34,6 +34,7 @@ from attitude_estimation.settings import Settings, override
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
 
 _BLOCK = 5000
+_GROUND_FIELD = 45e-6  # T
 _PROBED_OFFSET = 900.0  # s
 _HISTORY_POINTS = 300
 
@@ -96,14 +97,17 @@ def analyse(
     clock_reach: float = 0.0,
     declared_unit: str = "T",
     progress: Progress = lambda *_: None,
+    from_one_place: bool = False,
 ) -> Analysis:
     """Calibrate by each method. The default one always runs: it judges what the data determine."""
     if not len(log.get("mag", ())):
         raise InputError("There are no magnetometer readings (columns mag_x, mag_y, mag_z).")
     if not settings.calibrator.field_strength:
         log = Preparer(override(settings, {"magnetometer.calibration": "none"})).run(log)
-    readings, skipped = _usable(log, settings)
     notes: list[str] = []
+    if from_one_place and not (settings.calibrator.field_strength or len(log.get("ref", ()))):
+        settings = _with_own_strength(log["mag"], settings, declared_unit, notes)
+    readings, skipped = _usable(log, settings)
 
     offset = None
     if clock_reach:
@@ -140,6 +144,25 @@ def analyse(
     analysis.answers = [_answer(method, analysis, progress) for method in dict.fromkeys(methods)]
     _add_mounting(analysis, log)
     return analysis
+
+
+def _with_own_strength(mag: Stream, settings: Settings, unit: str, notes: list[str]) -> Settings:
+    """In one place the field is constant, so the readings' own sphere can stand in for it."""
+    mag = mag[is_valid(mag, settings.magnetometer.range)]
+    if not len(mag):
+        return settings
+    _check_unit(Readings(mag.times, mag.values, np.full(len(mag), _GROUND_FIELD)), unit)
+    radius = units.cloud_radius(mag.values)
+    if not 0.3 < radius / _GROUND_FIELD < 3:
+        raise UndeterminedError(
+            "The readings lie on no sphere of the Earth's field. Turn the sensor about two axes, "
+            "or give calibrator.field_strength in tesla."
+        )
+    notes.append(
+        f"The field is taken to be {radius * 1e6:.1f} uT, the radius of the readings, so the scale "
+        "that all axes share is not checked. calibrator.field_strength gives the true one."
+    )
+    return override(settings, {"calibrator.field_strength": radius})
 
 
 def _usable(log: Log, settings: Settings) -> tuple[Readings, dict[str, int]]:

@@ -2,12 +2,13 @@
 
 Each check lists the usual mistakes, undoes them one at a time, and names the one after which two
 sensors agree far better than before. No filter is involved, so it works where they all fail.
-Advice has the form "Set KEY=VALUE.", which `inspect` copies into its settings file.
+Advice has the form "Set KEY=VALUE.", which `cures` reads back for suggested.yaml.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -24,7 +25,7 @@ from attitude_estimation.evaluation.inspection.agreement import (
 )
 from attitude_estimation.evaluation.report import Finding, listed, number
 from attitude_estimation.samples import STAR_GROUPS, Stream
-from attitude_estimation.settings import Settings, flatten
+from attitude_estimation.settings import Settings, flatten, parse_assignment
 
 Key = TypeVar("Key")
 
@@ -47,6 +48,7 @@ _CHECKS = {
     "sun": ("axes",),
     **dict.fromkeys((*STAR_GROUPS, "true", "estimate"), ("quaternion convention",)),
 }
+_ASSIGNMENT = re.compile(r"\b([a-z_]+\.[\w.]+|frame)=(\[[^\]]*\]|\S+?)(?=[,.]?(?:\s|$))")
 _FAR_BETTER = 6.0  # in mean square
 _AS_GOOD = 1.3
 _LEAST_MISFIT = 1e-4**2  # rad^2: below this, rounding would pick the winner
@@ -143,6 +145,20 @@ def examine(log: Mapping[str, Stream], settings: Settings) -> Diagnosis:
     if not any(finding.level == "problem" for finding in result.findings):
         result.findings += _large_bias(sensors, witnesses, settings)
     return result
+
+
+def cures(findings: Iterable[Finding]) -> dict[str, Any]:
+    """The settings that the findings' advice gives."""
+    return dict(parse_assignment(m[0]) for f in findings for m in _ASSIGNMENT.finditer(f.advice))
+
+
+def wrong_positions(log: Mapping[str, Stream], settings: Settings) -> Iterator[Finding]:
+    """Mistakes of the position's frame or clock. The log is as read, and as long as may be."""
+    from attitude_estimation.evaluation.inspection.position import position_mistakes
+
+    for text, changes in position_mistakes(log, settings):
+        assignments = listed([f"{key}={value}" for key, value in changes.items()])
+        yield Finding("problem", text, f"Set {assignments}." if changes else "")
 
 
 def wrong_units(log: Mapping[str, Stream], settings: Settings) -> Iterator[Finding]:

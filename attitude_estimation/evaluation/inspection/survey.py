@@ -12,7 +12,13 @@ import numpy as np
 from attitude_estimation import environment
 from attitude_estimation.calibration.units import is_normalised
 from attitude_estimation.errors import InputError
-from attitude_estimation.evaluation.inspection.diagnosis import NAMES, Diagnosis, examine
+from attitude_estimation.evaluation.inspection.diagnosis import (
+    NAMES,
+    Diagnosis,
+    cures,
+    examine,
+    wrong_positions,
+)
 from attitude_estimation.evaluation.inspection.noise import (
     GyroNoise,
     Level,
@@ -31,7 +37,6 @@ from attitude_estimation.settings import (
     flatten,
     load_settings,
     override,
-    parse_assignment,
     specs,
 )
 
@@ -41,7 +46,6 @@ NOISE_KEYS = {
     "sun": "sun_sensor.sigma",
     **{group: f"star_tracker{group[4:]}.sigma" for group in STAR_GROUPS},
 }
-_ASSIGNMENT = re.compile(r"\b([a-z_]+\.[\w.]+|frame)=(\[[^\]]*\]|\S+?)(?=[,.]?(?:\s|$))")
 _OPENING = 200_000  # samples in which mistakes are sought
 _ROUNDS = 4  # one mistake can hide another
 _LARGE_OFFSET = 0.3  # of the field
@@ -67,8 +71,7 @@ class Inspection:
         for finding in findings:
             if finding not in self.findings:
                 self.findings.append(finding)
-                changes = (parse_assignment(m[0]) for m in _ASSIGNMENT.finditer(finding.advice))
-                self.settings = override(self.settings, dict(changes))
+                self.settings = override(self.settings, cures([finding]))
         return self.settings != before
 
 
@@ -80,7 +83,8 @@ def inspect(
     for _ in range(_ROUNDS):
         read_as = result.settings.input
         opening = _opening(result.recording)
-        if not result.take(list(_misplaced(opening, result))):
+        is_moved = result.take(list(_misplaced(opening, result)))
+        if not (is_moved or result.take(list(wrong_positions(opening, result.settings)))):
             _choose_ground(opening, result)
             earlier = {check: True for check, decided in diagnosis.decided.items() if decided}
             diagnosis = _mistakes(_referenced(opening, result), result.settings)

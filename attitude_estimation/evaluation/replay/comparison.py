@@ -9,7 +9,7 @@ import numpy as np
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator import Estimates, Estimator, Status, smooth
 from attitude_estimation.estimator.preparation import Preparer
-from attitude_estimation.evaluation.inspection.diagnosis import Diagnosis, examine
+from attitude_estimation.evaluation.inspection.diagnosis import Diagnosis, examine, wrong_positions
 from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
 from attitude_estimation.samples import NANOSECONDS, SECTIONS, Log, Stream, join_logs
@@ -96,6 +96,8 @@ def compare(
     opening = _opening(first)
     result.opening = {**opening, **_opening(raw)}
     result.diagnosis = examine(opening, settings)
+    if misplaced := list(wrong_positions(join_logs(raw), settings)):
+        result.diagnosis.findings = misplaced  # with a wrong model field, the rest may be false
     del raw
     sensed = {group for group in SECTIONS if group in opening} - {"gyro"}
     result.free_heading = settings.frame == "map" and sensed == {"accel"}

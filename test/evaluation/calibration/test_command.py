@@ -159,3 +159,13 @@ def test_a_clock_offset_is_found(calibrate):
     np.testing.assert_allclose(np.eye(3) + summary["calibration"]["D"], gain(PAPER), atol=1e-3)
     code, _, printed = calibrate(log, "--clock-offset", 60)
     assert code == 3 and "Search further" in printed
+
+
+def test_bare_readings_are_calibrated_against_their_own_radius(tmp_path):
+    truth = np.pad(PAPER[:3], (0, 6))
+    raw = readings(tumble(np.arange(400.0), 0.1), GROUND_FIELD, truth, sigma=2e-7)
+    np.savetxt(tmp_path / "dump.txt", raw)
+    assert main(["calibrate", tmp_path / "dump.txt", "--out", tmp_path, "--no-report"]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    np.testing.assert_allclose(summary["calibration"]["bias"], truth[:3], atol=1e-7)
+    assert any("not checked" in finding["text"] for finding in summary["findings"])
