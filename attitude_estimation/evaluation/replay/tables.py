@@ -46,7 +46,7 @@ def overview(comparison: Comparison) -> Table:
         (
             name,
             "> 90 deg" if score.sigma > math.pi / 2 else angle(score.sigma),
-            None if math.isnan(score.sigma) else _convergence(score.convergence_time),
+            "-" if math.isnan(score.sigma) else _convergence(score.convergence_time),
             angle(score.smoother_distance),
             *(angle(s.median_angle if (s := score.innovations.get(g)) else None) for g in sensors),
         )
