@@ -152,7 +152,9 @@ class Aem(Source):
 
 
 def _leaves(element: ElementTree.Element) -> dict[str, str]:
-    return {leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in element.iter()}
+    """The first text of each name: version 1 calls the rates as it does the angles."""
+    leaves = reversed(list(element.iter()))
+    return {leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in leaves}
 
 
 def _refusal(segment: _Segment, name: str, known: str) -> InputError:

@@ -52,6 +52,8 @@ def files_within(path: Path, scratch: Path, notice: Callable[[str], None]) -> li
 def files_in_folder(folder: Path) -> list[Path]:
     entries = list(islice(folder.rglob("*"), limits.FOLDER_ENTRIES + 1))
     found = [e for e in entries if _is_readable(e.relative_to(folder).as_posix()) and e.is_file()]
+    results = {entry.parent for entry in entries if entry.name == "summary.json"} - {folder}
+    found = [entry for entry in found if entry.parent not in results]  # of an earlier command
     if len(entries) > limits.FOLDER_ENTRIES or len(found) > limits.FILES:
         raise InputError(f"{folder} holds too many files for one recording. Name those to read.")
     return sorted(found)

@@ -22,6 +22,7 @@ from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_streams, 
 from attitude_estimation.settings import Settings
 
 _CLASHES = 0.2  # of the samples; more than this is a fault of the clock
+_NAMED = 5  # files in a message
 _PLACES = ("pos", "geodetic", "ref")
 
 
@@ -53,7 +54,7 @@ class FileRecording(Recording):
     def describe(self) -> str:
         if len(self._sources) == 1:
             return self._sources[0].describe()
-        return " ".join(f"{source.name}: {source.describe()}" for source in self._sources[:5])
+        return " ".join(f"{source.name}: {source.describe()}" for source in self._sources[:_NAMED])
 
     def _advice(self) -> str:
         if not any(table.sheet.header.is_written for table in self._tables):
@@ -117,14 +118,18 @@ class FileRecording(Recording):
                     parts.setdefault(group, {})[source] = replace(
                         stream, times=stream.times + offset
                     )
-        unused = [] if is_one else [source for source in chosen if not source.origins]
-        for source in (source for source in unused if not source.file.is_member):
-            self.notice(f"{source.name} is not used. {source.describe()}")
-        if members := [
-            source.name.rpartition("/")[2] for source in unused if source.file.is_member
-        ]:
-            self.notice(f"Not used: {listing(members)}.")
+        if not is_one:
+            self._note_unused([source for source in chosen if not source.origins])
         return parts
+
+    def _note_unused(self, unused: list[Source]) -> None:
+        if len(unused) <= _NAMED and not any(source.file.is_member for source in unused):
+            for source in unused:
+                self.notice(f"{source.name} is not used. {source.describe()}")
+        else:
+            names = [source.name.rpartition("/")[2] for source in unused]
+            more = f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+            self.notice(f"Not used: {', '.join(names[:_NAMED])}{more}.")
 
     def _share_rhythm(self) -> None:
         offered = {group for source in self._sources for group in source.offers}

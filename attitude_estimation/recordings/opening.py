@@ -11,7 +11,7 @@ from attitude_estimation.recordings.bags.files import holds_bags, is_bag
 from attitude_estimation.recordings.bags.reader import BagRecording
 from attitude_estimation.recordings.conversion import check_options
 from attitude_estimation.recordings.files import FileRecording
-from attitude_estimation.recordings.groups import GROUPS, SENSORS
+from attitude_estimation.recordings.groups import GROUPS, SENSORS, options
 from attitude_estimation.recordings.recording import UNIX_FROM, Recording, in_order
 from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
 from attitude_estimation.settings import Settings
@@ -41,7 +41,8 @@ def open_recording(
             return BagRecording(bags, settings, wanted)
         files = FileRecording(tables, settings, wanted, subject, not bags)
         parts: list[Recording] = [files]
-        parts += [BagRecording(bags, settings, wanted)] if bags else []
+        rest = [group for group in wanted if not options(settings, group).file]
+        parts += [BagRecording(bags, settings, rest)] if bags else []
     except OSError as error:
         raise InputError(f"{error.filename or named[0]}: {error.strerror or error}.") from error
     return _Joined(named, parts) if bags or files.has_several_clocks else files

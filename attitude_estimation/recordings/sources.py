@@ -16,7 +16,7 @@ class Match(IntEnum):
 
     NAME = 0  # a setting, the usual names, or the format itself
     LAYOUT = 1
-    COMMON_NAME = 2  # such as lat or temperature, which many files have on the side
+    COMMON_NAME = 2  # such as ax, lat or temperature, which many files have on the side
     GUESS = 3
 
 

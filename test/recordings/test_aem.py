@@ -26,8 +26,8 @@ def kvn(numbers=TURNED, date="2024-001T00:00:00", **facts):
     return f"CCSDS_AEM_VERS = 1.0\n\nMETA_START\n{lines}META_STOP\n{data}"
 
 
-def xml(state):
-    facts = "".join(f"<{name}>{value}</{name}>" for name, value in FACTS.items())
+def xml(state, **given):
+    facts = "".join(f"<{name}>{value}</{name}>" for name, value in (FACTS | given).items())
     state = f"<attitudeState><EPOCH>2024-01-01T00:00:00Z</EPOCH>{state}</attitudeState>"
     segment = f"<segment><metadata>{facts}</metadata><data>{state}</data></segment>"
     return f'<?xml version="1.0"?>\n<aem xmlns="urn:ccsds"><body>{segment}</body></aem>'
@@ -44,8 +44,16 @@ def xml(state):
         kvn("90 90 0", ATTITUDE_TYPE="EULER_ANGLE", EULER_ROT_SEQ="312"),
         kvn(date="2024-01-01T00:00:37", TIME_SYSTEM="TAI"),
         xml("<quaternion><QC>-.5</QC><Q1>-.5</Q1><Q2>-.5</Q2><Q3>-.5</Q3></quaternion>"),
+        xml(
+            "".join(
+                f"<rotation{k % 3 + 1}>{v}</rotation{k % 3 + 1}>"
+                for k, v in enumerate([90, 90, 0, 1, 2, 3])
+            ),
+            ATTITUDE_TYPE="EULER_ANGLE/RATE",
+            EULER_ROT_SEQ="312",
+        ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_every_form_gives_the_same_attitude(tmp_path, content):
     estimate = saved(tmp_path, content).read()["estimate"]

@@ -14,10 +14,11 @@ from attitude_estimation.recordings.sources import Source
 from attitude_estimation.recordings.tables import names, times
 from attitude_estimation.recordings.tables.header import Header
 from attitude_estimation.recordings.tables.names import Column
-from attitude_estimation.recordings.tables.numbers import BadCell, Numbers
+from attitude_estimation.recordings.tables.numbers import BadCell, Numbers, is_missing
 from attitude_estimation.recordings.tables.sheet import Sheet
 from attitude_estimation.samples import NANOSECONDS, Stamps, to_stamps
 from attitude_estimation.settings import Settings
+from attitude_estimation.settings.inputs import Quantity, Time
 
 _WEEKS = ("gpsweek", "gpswk", "gwk", "week", "weeknumber", "wn")
 _OF_WEEK = (
@@ -51,12 +52,13 @@ class Clock:
     tick: float = 0.0  # seconds, of a counter or a row
     has_weeks: bool = False
     is_of_group: bool = False  # to which input.time does not apply
+    scale: str = ""  # that the settings give such a clock
 
     def moment(self, cells: Sequence[str]) -> str:
         """The time of a row, as one text."""
         first, last = cells[self.columns[0].index], cells[self.columns[-1].index]
         if self.has_weeks:
-            return f"{first}\n{last}" if first.strip() and last.strip() else ""
+            return f"{first}\n{last}" if not (is_missing(first) or is_missing(last)) else ""
         if len(self.columns) == 1 or not re.match(r"\W*\d\d?:\d\d", last):
             return last
         return f"{first.removesuffix('T00:00:00')} {last}"
@@ -101,14 +103,13 @@ def find_clock(
     return Clock((counter,) if counter else (), tick=1 / rate) if rate else None
 
 
-def clock_of_group(header: Header, told: Sequence[str], group: str) -> Clock:
-    columns = [_named(header, name, f"input.{group}.time_columns", True) for name in told]
+def clock_of_group(header: Header, given: Quantity, group: str) -> Clock:
+    setting = f"input.{group}.time_columns"
+    columns = tuple(filter(None, (_named(header, n, setting, True) for n in given.time_columns)))
     first, last = columns[0], columns[-1]
-    assert first
-    assert last
     has_weeks = len(columns) == 2 and not {"date", "day"} & set(names.words(first.name))
     unit = _UNITS_BY_NAME.get(last.key, "s" if has_weeks else "")
-    return Clock((first, last)[-len(columns) :], unit, 0.0, has_weeks, is_of_group=True)
+    return Clock(columns, unit, 0.0, has_weeks, is_of_group=True, scale=given.time_scale)
 
 
 def _named(header: Header, name: str, setting: str, is_needed: bool) -> Column | None:
@@ -143,9 +144,8 @@ class ClockReader:
 
     def __init__(self, clock: Clock, sheet: Sheet, source: Source, rhythm: times.Rhythm) -> None:
         self.clock, self._sheet, self._source, self._rhythm = clock, sheet, source, rhythm
-        self._settings, self._given = source.settings, source.settings.input.time
-        if clock.is_of_group:
-            self._given = type(self._given)()
+        self._settings = source.settings
+        self._given = Time() if clock.is_of_group else source.settings.input.time
         self.scale = ""  # that the table itself states
 
     def read(self, moments: list[str], remark: str, numbers: Numbers) -> Stamps:
@@ -154,7 +154,7 @@ class ClockReader:
             counts = times.read_counts(moments, numbers)
             return to_stamps(counts * self.clock.tick)
         words = names.words(f"{self.clock.columns[-1].name} {remark}")
-        self.scale = next((scale for scale in _SCALES if scale in words), "")
+        self.scale = next((scale for scale in _SCALES if scale in words), self.clock.scale)
         remark = re.sub(rf"\b({'|'.join(_SCALES)})\b", "", remark, flags=re.IGNORECASE).strip()
         given = replace(self._given, unit=self._given.unit or ("" if remark else self.clock.unit))
         if self.clock.has_weeks:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import zip_longest
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.recordings import units
@@ -39,9 +40,9 @@ class Header:
         cls, upper: Sequence[str], lower: Sequence[str], packed: Mapping[int, int]
     ) -> "Header":
         """Of two rows, where a name in the upper spans the columns as far as the next."""
+        pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
         cells, span = [], ""
-        for index in range(max(len(upper), len(lower))):
-            above, below = ("".join(row[index : index + 1]).strip() for row in (upper, lower))
+        for above, below in _over_whole_vectors(pairs):
             span = above or (span if below and names.key(below) not in names.known_keys() else "")
             match = names.BRACKETS.fullmatch(span[:200])
             cells.append(f"{match[1]} {below} ({match[2]})" if match else f"{span} {below}")
@@ -83,6 +84,19 @@ class Header:
         if not self.is_written and re.fullmatch("[A-Z]{1,2}", name):  # as in a spreadsheet
             number = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(name[::-1]))
         return self.columns[number - 1] if 0 < number <= self.width else None
+
+
+def _over_whole_vectors(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A name may stand over any of its axes, as it does when it is centred."""
+    runs: list[dict[str, tuple[str, str]]] = []
+    for above, below in pairs:
+        axis = names.column(0, below).component[1]
+        run = runs[-1] if runs else {"": ("", "")}
+        is_renamed = above and any(own not in ("", above) for own, _ in run.values())
+        if not axis or "" in run or axis in run or is_renamed:
+            runs.append({})
+        runs[-1][axis] = above, below
+    return [(max(run.values())[0], below) for run in runs for _, below in run.values()]
 
 
 def _may_agree(unit: str, other: str) -> bool:

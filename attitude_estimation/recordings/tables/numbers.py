@@ -97,6 +97,9 @@ class Numbers:
                 if match and marks and (match["power"] or not _GROUPED.fullmatch(digits)):
                     self._mark = marks[-1]
                     return
+                if marks[1:]:  # 1,234,567
+                    self._mark = "." if marks[0] == "," else ","
+                    return
 
     def column(self, cells: Sequence[str]) -> tuple[Floats, dict[str, list[int]]]:
         """The values, NaN where missing, and the cells that carry each unit."""

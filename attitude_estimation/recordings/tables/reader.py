@@ -72,8 +72,10 @@ class Table(Source):
         by_clock: dict[Clock, dict[str, Role]] = {}
         with self._at_header():
             for group, role in roles.items():
-                told = options(self.settings, group).time_columns
-                clock = clock_of_group(self.sheet.header, told, group) if told else self._clock()
+                given, header = options(self.settings, group), self.sheet.header
+                clock = (
+                    clock_of_group(header, given, group) if given.time_columns else self._clock()
+                )
                 by_clock.setdefault(clock, {})[group] = role
         log: Log = {}
         for clock, own in by_clock.items():

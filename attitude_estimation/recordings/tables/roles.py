@@ -105,11 +105,13 @@ class Roles:
             self._taken.update(role.columns)
 
     def _in_layout(self, layout: layouts.Layout) -> dict[str, Role]:
-        rank = Match.LAYOUT, layouts.TABLES.index(layout)
-        return {
-            group: Role(self._header.all_keyed(labels), rank, unit)
-            for group, (labels, unit) in layout.groups.items()
-        }
+        rank, found = (Match.LAYOUT, layouts.TABLES.index(layout)), {}
+        for group, (labels, unit) in layout.groups.items():
+            found[group] = Role(self._header.all_keyed(labels), rank, unit)
+            absent = [label for label in labels if names.key(label) not in self._header.by_key]
+            if len(absent) == 1 and group in self._wanted:
+                self._source.notice(f"'{group}' is not read, for want of a column '{absent[0]}'")
+        return found
 
     def _as_told(self, group: str) -> list[Column]:
         given = options(self._settings, group)
@@ -160,7 +162,9 @@ class Roles:
             return Role(own if len(own) == 1 else [], (Match.COMMON_NAME, 0))
         # A phone also saves its acceleration without gravity, and gravity alone.
         is_part = group == "accel" and {"linear", "gravity"} & set(self._title)
-        return Role(self._by_spelling(group), (Match.NAME, int(bool(is_part))))
+        columns = self._by_spelling(group)
+        is_short = columns and len(columns[0].key) == 2
+        return Role(columns, (Match.COMMON_NAME if is_short else Match.NAME, int(bool(is_part))))
 
     def _by_spelling(self, group: str) -> list[Column]:
         whole, partial = [], ""

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -11,12 +11,19 @@ from itertools import islice
 import numpy as np
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.recordings import limits
+from attitude_estimation.recordings import limits, units
 from attitude_estimation.recordings.archives import File
 from attitude_estimation.recordings.tables import names
 from attitude_estimation.recordings.tables.header import Header
 from attitude_estimation.recordings.tables.names import Column
-from attitude_estimation.recordings.tables.numbers import PLAIN, is_missing, numbers_within, tidy
+from attitude_estimation.recordings.tables.numbers import (
+    PLAIN,
+    BadCell,
+    Numbers,
+    is_missing,
+    numbers_within,
+    tidy,
+)
 from attitude_estimation.recordings.tables.text import SEPARATORS, Rows, TextFile
 from attitude_estimation.recordings.tables.workbook import Workbook, is_workbook
 from attitude_estimation.samples import Floats
@@ -52,9 +59,15 @@ class Sheet:
         return [tidy(row[column.index]) for row in self.first_rows if column.index < len(row)]
 
     def first_numbers(self, column: Column) -> Floats:
-        """The plain numbers at the top of a column, for a rough look."""
-        cells = self.first_cells(column)
-        return np.array([c.replace(",", ".") for c in cells if PLAIN.fullmatch(c)], float)
+        """The numbers at the top of a column, for a rough look."""
+        cells, numbers = self.first_cells(column), Numbers("auto", "")
+        numbers.learn([*cells, "0.5"])
+        found = []
+        for cell in cells:
+            with suppress(BadCell):
+                text, unit = numbers.split(0, cell) or ("nan", "")
+                found += [float(text)] if not unit or units.dimensions(unit) else []
+        return np.array([value for value in found if np.isfinite(value)])
 
     def rising_columns(self) -> list[Column]:
         """Those that may hold the time: dates, or numbers that go up."""
@@ -105,6 +118,8 @@ def _in_text(file: File, settings: Settings, notice: Callable[[str], None]) -> S
 def _merit(settings: Settings, sheet: Sheet) -> tuple[int, float, int, int]:
     """Of a separator: the sense that it makes of the header, else of the numbers."""
     score = sheet.header.score(settings)[0]
+    if sheet.separator == " " and any(re.search("^[,;|]|[,;|]\\S", c) for c in sheet.header.labels):
+        score = min(score, 1)
     cells = [tidy(cell[:99]) for row in sheet.first_rows[:_ROWS_OF_PROOF] for cell in row[:50]]
     plain = [
         1.0 if PLAIN.fullmatch(cell) else 0.8 * bool(numbers_within(cell)) for cell in cells if cell
@@ -147,13 +162,14 @@ def _find_table(name: str, rows: Callable[[], Rows], settings: Settings, separat
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0] if data else 0
     usual = [row for row in data if len(row[1]) == width]
     filled = max((_filled(cells) for _, cells in usual), default=0)
-    packed = _packed([cells for _, cells in usual[:_ROWS_OF_PROOF]])
+    packed = _packed([cells for _, cells in usual[:_ROWS_OF_PROOF]]) if width > 1 else {}
 
-    header = Header.numbered(width, packed if width > 1 else {})
+    header = Header.numbered(width, packed)
     line, merit = usual[0][0] - 1 if usual else 0, ((0, 0), 0)
     for (above, upper), (number, cells) in zip([(-1, []), *texts], texts, strict=False):
-        choices = [Header(cells, packed if width > 1 or len(cells) == 1 else {})]
-        if above == number - 1 and choices[0].score(settings)[1] < 3:
+        choices = [Header(cells, packed)]
+        axes = sum(bool(column.component[1]) for column in choices[0].columns)
+        if above == number - 1 and axes > 2 and choices[0].score(settings)[1] < 3:
             choices.append(Header.joined(upper, cells, packed))
         for own in choices:
             score = own.score(settings)

@@ -78,6 +78,11 @@ def test_a_missing_sample_takes_its_step_and_a_blank_line_does_not(tmp_path):
         ("time (TT)", ["2024-01-01 00:01:09.184"], {}),
         ("gps_week,gps_tow", [WEEK, OF_WEEK], {}),
         ("week,iTOW", [WEEK % 1024, OF_WEEK * 1000], {}),
+        (
+            "t,a",
+            [0, WEEK * 604_800 + OF_WEEK],
+            {"gyro_time_columns": "a", "gyro_time_scale": "gps"},
+        ),
         ("a,b", [WEEK, OF_WEEK], {"time_week": "a", "time_column": "b"}),
     ],
 )

@@ -33,6 +33,7 @@ def workbook(sheets):
     [
         "t;Gyroscope;;\n;X;Y;Z\n0;1;2;3\n",
         "t,Gyro (mrad/s),Gyro (mrad/s),Gyro (mrad/s)\n,z,y,x\n0,3000,2000,1000\n",
+        "t,,Bias,,,Gyro,,,Error,\n,x,y,z,x,y,z,x,y,z\n0,7,8,9,1,2,3,4,5,6\n",
         ",Gyro,,\ntime,x,y,z\ns,rad/s,rad/s,rad/s\n0,1,2,3\n",
         "t,imu.angular_rate[0],imu.angular_rate[1],imu.angular_rate[2]\n0,1,2,3\n",
         "Unit7_Time,Unit7_Gyro_X_CAL,Unit7_Gyro_Y_CAL,Unit7_Gyro_Z_CAL\n0,1,2,3\n",
@@ -96,6 +97,11 @@ def test_without_a_header_columns_go_by_number_or_letter(tmp_path, columns):
 def test_the_subject_needs_no_names_times_or_unit(tmp_path, files):
     mag = saved(tmp_path, files, subject="mag").read()["mag"]
     np.testing.assert_allclose(mag.values, 1e-6 * np.array([*map(on_a_sphere, range(40))]))
+
+
+def test_a_bad_first_row_is_counted_and_not_taken_for_a_header(tmp_path):
+    recording = saved(tmp_path, "nan 2 3\n" + rows("", on_a_sphere, 40, " "), subject="mag")
+    assert (len(recording.read()["mag"]), sum(recording.dropped.values())) == (40, 1)
 
 
 def test_another_sensor_is_not_taken_for_the_subject(tmp_path):

@@ -45,6 +45,7 @@ def test_ulog2csv(tmp_path):
         "sensor_gyro": ("x,y,z", 9, 9, 9),
         "vehicle_magnetometer": (axes("magnetometer_ga[{}]", "012"), 0.2, 0, 0.4),
         "vehicle_attitude": (axes("q[{}]", "0123"), 1, 0, 0, 0),
+        "vehicle_local_position": ("x,y,z,ax,ay,az", *[9] * 6),
         "vehicle_gps_position": ("lat,lon,alt", 473977420, 85455940, 488000),
     }
     files = {
