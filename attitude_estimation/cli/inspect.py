@@ -23,7 +23,7 @@ def command(
     out: Path,
     no_report: bool,
 ) -> None:
-    """Show what bags or tables hold, and write settings that suit them.
+    """Show what bags, tables or autopilot logs hold, and write settings that suit them.
 
     It lists the streams with their rates, gaps and noise, and names wrong units, swapped axes and
     inverted quaternions.
