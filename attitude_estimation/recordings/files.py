@@ -83,21 +83,14 @@ class FileRecording(Recording):
     def _choose(self) -> dict[Source, list[str]]:
         """The groups to read of each source. A group comes from those that hold it most surely."""
         # A known set of files has many more, which only resemble sensors.
-        has_layout = any(table.layout for table in self._tables)
+        is_known_set = len(self._sources) > 1 and any(table.layout for table in self._tables)
         chosen: dict[Source, list[str]] = {source: [] for source in self._sources}
         for group in self.groups:
-            ranks = {
-                source: source.offers[group]
-                for source in self._sources
-                if group in source.offers
-                and (
-                    source.offers[group][0] <= Match.LAYOUT
-                    or not has_layout
-                    or len(self._sources) == 1
-                )
-            }
-            for source in ranks:
-                chosen[source] += [group] * (ranks[source] == min(ranks.values()))
+            ranks = {source: source.offers[group] for source in chosen if group in source.offers}
+            best = min(ranks.values(), default=(Match.NAME, 0))
+            if best[0] <= Match.LAYOUT or not is_known_set:
+                for source in (source for source in ranks if ranks[source] == best):
+                    chosen[source].append(group)
         return chosen
 
     def _read(

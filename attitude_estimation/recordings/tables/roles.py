@@ -211,6 +211,9 @@ class Roles:
         vectors = self._free_vectors(group)
         if len(vectors) != 1 or self._groups_of(vectors[0]):
             return Role([])
+        texts = {cell for row in self._sheet.first_rows for cell in row if cell[:1].isalpha()}
+        if {g for text in texts for g in names.groups_named(names.words(text), False)} - {group}:
+            return Role([])  # the rows of several sensors take turns
         is_derived = names.is_derived(vectors[0][0].component[0])
         return Role(
             [] if is_derived else vectors[0], (Match.GUESS, 0), "", "as the only vector", True
@@ -235,16 +238,18 @@ class Roles:
         ]
 
     def _groups_of(self, columns: list[Column]) -> list[str]:
-        """What a vector may be by its name; or, if that is only x, y, z, by the file or unit."""
+        """What a vector may be by its name; or, if that says too little, by the file or unit."""
         stem = columns[0].component[0] if self._header.is_written else ()
         is_attitude, unit = len(columns) == 4, columns[0].unit
-        if stem and stem != ("q",):
-            return names.groups_named(stem, is_attitude)
-        if names.is_derived(self._title) and not is_attitude:
-            return ["none"]
         dimensions = [_CASED_UNITS[unit]] if unit in _CASED_UNITS else units.dimensions(unit)
         by_unit = [group for group in names.SYNONYMS if GROUPS[group].dimension in dimensions]
-        return names.groups_named(self._title, is_attitude) or ([] if is_attitude else by_unit)
+        by_unit *= not is_attitude
+        if stem and stem != ("q",):
+            is_symbol = len(stem) == 1 and len(stem[0]) < 3 and not names.is_derived(stem)
+            return names.groups_named(stem, is_attitude) or by_unit * is_symbol
+        if names.is_derived(self._title) and not is_attitude:
+            return ["none"]
+        return names.groups_named(self._title, is_attitude) or by_unit
 
 
 def _choice(group: str, sets: list[list[Column]]) -> str:

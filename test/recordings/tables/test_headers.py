@@ -38,6 +38,7 @@ def workbook(sheets):
         "t,imu.angular_rate[0],imu.angular_rate[1],imu.angular_rate[2]\n0,1,2,3\n",
         "Unit7_Time,Unit7_Gyro_X_CAL,Unit7_Gyro_Y_CAL,Unit7_Gyro_Z_CAL\n0,1,2,3\n",
         "t,X (rad/s),Y (rad/s),Z (rad/s),gyro bias x,gyro bias y,gyro bias z\n0,1,2,3,4,5,6\n",
+        "t,AsX(rad/s),AsY(rad/s),AsZ(rad/s),RwX(rpm),RwY(rpm),RwZ(rpm)\n0,1,2,3,4,5,6\n",
         't,gyro [rad/s]\n0,"[1, 2, 3]"\n',
         "t;Gyro: z | y | x\n0;3,0 | 2,0 | 1,0\n",
         "t,gx,gy,gz\n0,x,x,x\n1,1,2,3\n",
@@ -107,6 +108,9 @@ def test_a_bad_first_row_is_counted_and_not_taken_for_a_header(tmp_path):
 def test_another_sensor_is_not_taken_for_the_subject(tmp_path):
     files = {"gyro.csv": rows("time,x,y,z", lambda k: (k, 1, 2, 3))}
     assert firsts(saved(tmp_path, files, subject="mag")) == GYRO
+    in_turns = rows("time,sensor,x,y,z", lambda k: (k, ["ACC", "MAG"][k % 2], 1, 2, 3))
+    with pytest.raises(InputError, match="nothing usable"):
+        saved(tmp_path, in_turns, subject="mag").read()
 
 
 def test_a_sheet_for_each_sensor(tmp_path):
