@@ -16,35 +16,6 @@ NANOSECONDS = 1_000_000_000
 NEVER = -(1 << 62)  # a time before all others, that can still be subtracted from them
 STAR_GROUPS = ("star", "star2", "star3")
 
-# Sensor's group -> its section of the settings, at the top and under `simulation`.
-SECTIONS = {
-    "gyro": "gyro",
-    "mag": "magnetometer",
-    "star": "star_tracker",
-    "star2": "star_tracker2",
-    "star3": "star_tracker3",
-    "sun": "sun_sensor",
-    "accel": "accelerometer",
-}
-
-# Group -> numbers in a sample. Everything is SI.
-GROUP_WIDTHS = {
-    "gyro": 3,  # sensor axes, as are the next three
-    "mag": 3,
-    "accel": 3,  # specific force: points up at rest
-    "sun": 3,
-    **dict.fromkeys(STAR_GROUPS, 4),  # tracker axes to the reference frame
-    "dipole": 3,  # torque rods, body axes, held from its stamp on
-    "torque": 3,  # wheels on the body, body axes, held from its stamp on
-    "ref": 3,  # model field, reference frame
-    "pos": 3,
-    "vel": 3,
-    "geodetic": 3,  # latitude and longitude in radians, altitude (NaN if unknown)
-    "true": 4,
-    "true_rate": 3,
-    "true_bias": 3,
-}
-
 
 @dataclass(frozen=True)
 class Stream:

@@ -1,36 +1,83 @@
-"""C structs, which compiled code and Python read alike."""
+"""C structs, declared as classes, which compiled code, plain Python and mypy read alike."""
 
+import inspect
+from collections.abc import Iterator
 from itertools import accumulate
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar, cast, get_args, overload
 
 import numpy as np
 
-Record = Any  # one element of an array of a `record` type; its fields read as attributes
-Records = Any  # such an array
+Element = TypeVar("Element", covariant=True)
+Own = TypeVar("Own", bound="Struct")
 
 
-class _Struct(np.void):  # type: ignore[misc]
-    """Fields as attributes, as in compiled code; numpy.record is twenty times slower at it."""
+class Array(Protocol[Element]):
+    """A NumPy array of structs."""
+
+    @overload
+    def __getitem__(self, index: int) -> Element: ...
+    @overload
+    def __getitem__(self, index: Any) -> Any: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __iter__(self) -> Iterator[Element]: ...
+    def __len__(self) -> int: ...
 
 
-def _field(name: str) -> property:
+def array(*shape: int) -> Any:
+    """Declare a field that is annotated `Floats`, `Stamps` or `Array[...]`."""
+    return shape
+
+
+if TYPE_CHECKING:  # to mypy, NumPy's class is final
+
+    class _Void:
+        data: memoryview
+
+        def __getitem__(self, field: str) -> Any: ...
+        def __setitem__(self, field: str, value: Any) -> None: ...
+else:
+    _Void = np.void
+
+
+class Struct(_Void):
+    """A subclass's annotated fields read as attributes. Each starts at zero."""
+
+    DTYPE: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        fields = inspect.get_annotations(cls, eval_str=True)
+        formats = [
+            np.dtype((_element_type(kind), vars(cls).get(name, ())))
+            for name, kind in fields.items()
+        ]
+        for name in fields:
+            setattr(cls, name, _accessor(name))
+        # NumPy forgets the alignment of a nested struct, so every field starts at a multiple of 8.
+        *offsets, size = accumulate((-(-part.itemsize // 8) * 8 for part in formats), initial=0)
+        layout = {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size}
+        cls.DTYPE = np.dtype(cast(Any, (cls, np.dtype(cast(Any, layout)))))
+
+    @classmethod
+    def zeros(cls: type[Own], count: int = 1) -> Array[Own]:
+        return cast(Any, np.zeros(count, cls.DTYPE))
+
+    @classmethod
+    def empty(cls: type[Own], count: int = 1) -> Array[Own]:
+        return cast(Any, np.empty(count, cls.DTYPE))
+
+
+def as_bytes(structs: Any) -> Any:
+    """A view with a row for each. NumPy copies structs field by field, and bytes much faster."""
+    return structs.view(np.uint8).reshape(len(structs), structs.itemsize)
+
+
+def _element_type(annotation: Any) -> Any:
+    while arguments := get_args(annotation):
+        annotation = arguments[-1]
+    return getattr(annotation, "DTYPE", annotation)
+
+
+def _accessor(name: str) -> property:
+    """numpy.record is twenty times slower at this."""
     return property(itemgetter(name), lambda struct, value: struct.__setitem__(name, value))
-
-
-def record(**fields: Any) -> np.dtype[Any]:
-    """A C struct. A field is a type, the shape of a float array, or [type, length]."""
-
-    def describe(name: str, kind: Any) -> tuple[Any, ...]:
-        if isinstance(kind, list):
-            return name, kind[0], (kind[1],)
-        return (name, float, kind) if isinstance(kind, int | tuple) else (name, kind)
-
-    for name in fields:
-        setattr(_Struct, name, _field(name))
-    packed = np.dtype([describe(*field) for field in fields.items()])
-    formats = [packed[name] for name in fields]
-    # NumPy forgets the alignment of a nested record, so every field starts at a multiple of 8.
-    *offsets, size = accumulate((-(-part.itemsize // 8) * 8 for part in formats), initial=0)
-    layout: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
-    return np.dtype((_Struct, np.dtype(layout)))

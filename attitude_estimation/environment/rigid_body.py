@@ -5,7 +5,7 @@ The simulation's truth and the gyroless filter's model both come from here.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,19 @@ from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
-from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, record
+from attitude_estimation.structs import Struct, array
 
-BODY = record(
-    inertia=(3, 3),  # kg m^2
-    inverse=(3, 3),
-    gradient=float,  # 3 GM, or zero to leave the gravity gradient out
-    weight=3,  # N m, body axes: the imbalance on an air bearing, times g
-)
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
+
+
+class RigidBody(Struct):
+    inertia: Floats = array(3, 3)  # kg m^2
+    inverse: Floats = array(3, 3)
+    gradient: float  # 3 GM, or zero to leave the gravity gradient out
+    weight: Floats = array(3)  # N m, body axes: the imbalance on an air bearing, times g
+
+
 _LONGEST_TURN = 0.05  # rad in one Runge-Kutta step
 _MOST_STEPS = 100_000
 
@@ -55,8 +59,8 @@ def inertia_tensor(numbers: Sequence[float], key: str = "spacecraft.inertia") ->
     return np.asarray((tensor + tensor.T) / 2)
 
 
-def describe_body(body: Record, inertia: Floats, settings: Settings) -> None:
-    body.inertia, body.inverse = inertia, np.linalg.inv(inertia)
+def describe_body(body: RigidBody, inertia: Floats, settings: "Settings") -> None:
+    body.inertia[:], body.inverse[:] = inertia, np.linalg.inv(inertia)
     in_orbit = settings.frame == "eci"
     body.gradient = 3 * GM if in_orbit and settings.spacecraft.gravity_gradient else 0.0
     body.weight = np.multiply(settings.spacecraft.imbalance, 0.0 if in_orbit else STANDARD_GRAVITY)
@@ -69,7 +73,7 @@ def gravity_gradient(inertia: Floats, position_body: Floats) -> Floats:
 
 
 @kernel
-def gradient_strength(body: Record, position: Vector) -> float:
+def gradient_strength(body: RigidBody, position: Vector) -> float:
     """The factor of r x I r in the gravity-gradient torque."""
     square = so3.dot(position, position)
     return body.gradient / (square * square * math.sqrt(square)) if square > 0.0 else 0.0
@@ -87,7 +91,9 @@ def in_body_axes(load: Load, t: float, to_body: Matrix) -> tuple[Vector, Vector,
 
 
 @routine
-def angular_acceleration(body: Record, load: Load, t: float, q: Quaternion, rate: Vector) -> Vector:
+def angular_acceleration(
+    body: RigidBody, load: Load, t: float, q: Quaternion, rate: Vector
+) -> Vector:
     """In body axes, `t` seconds into the step."""
     inertia = so3.block_at(body.inertia, 0, 0)
     wheels, field, position, up = in_body_axes(load, t, so3.to_matrix(so3.conjugate(q)))
@@ -104,7 +110,7 @@ def angular_acceleration(body: Record, load: Load, t: float, q: Quaternion, rate
 
 
 @routine
-def quickest_rate(body: Record, load: Load, rate: Vector, dt: float) -> float:
+def quickest_rate(body: RigidBody, load: Load, rate: Vector, dt: float) -> float:
     """A bound, in rad/s, on spin, nutation and swinging during a step."""
     agility = so3.trace(so3.block_at(body.inverse, 0, 0))
     stiffness = so3.norm(so3.vector_at(body.weight, 0)) + so3.norm(
@@ -116,7 +122,7 @@ def quickest_rate(body: Record, load: Load, rate: Vector, dt: float) -> float:
 
 @routine
 def runge_kutta(
-    body: Record, load: Load, t: float, dt: float, q: Quaternion, rate: Vector
+    body: RigidBody, load: Load, t: float, dt: float, q: Quaternion, rate: Vector
 ) -> tuple[Quaternion, Vector]:
     """A fourth-order step in the rotation vector from `q` (Munthe-Kaas); exact for a pure spin."""
     turn_rate = acceleration = turn_sum = rate_sum = (0.0, 0.0, 0.0)
@@ -138,7 +144,7 @@ def runge_kutta(
 
 @routine
 def coast(
-    body: Record, load: Load, dt: float, q: Quaternion, rate: Vector
+    body: RigidBody, load: Load, dt: float, q: Quaternion, rate: Vector
 ) -> tuple[Quaternion, Vector]:
     """Attitude and rate after a step of any length."""
     turns = quickest_rate(body, load, rate, dt) * abs(dt) / _LONGEST_TURN

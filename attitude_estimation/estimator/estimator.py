@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,23 +10,27 @@ from numpy.typing import ArrayLike
 
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError, suggestion
-from attitude_estimation.estimator.ground.gravity import lasting_covariance
+from attitude_estimation.estimator.acquisition.calibration import with_joint_states
 from attitude_estimation.estimator.health import Health, examine
-from attitude_estimation.estimator.ordering.events import KINDS, SUN, SUN_REF
+from attitude_estimation.estimator.ordering.events import SKY
 from attitude_estimation.estimator.ordering.rings import Collected, RingReader
 from attitude_estimation.estimator.ordering.timeline import FIRST, Block, Timeline
 from attitude_estimation.estimator.results import Estimate, Estimates, Status
 from attitude_estimation.estimator.tracking import requests
-from attitude_estimation.estimator.tracking.core import Snapshot, check
-from attitude_estimation.filters.catalog import falls_back
+from attitude_estimation.estimator.tracking.core import Core, Snapshot, Wants, setup_of
+from attitude_estimation.filters.catalog import fall_back_of
+from attitude_estimation.filters.prior import Prior, prior_of
 from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stream
+from attitude_estimation.sensors import SENSORS
+from attitude_estimation.sensors.common.dispatch import GROUPS, KINDS
 from attitude_estimation.settings import Settings, override
-from attitude_estimation.structs import Records
+from attitude_estimation.state import storage
+from attitude_estimation.state.belief import Parameter
 
 _CHUNK = 6000  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
-_SUN_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
+_SKY_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
 _STATUSES = tuple(Status)
 _FIXED = ("frame", "epoch")
 
@@ -35,18 +40,29 @@ class Estimator:
 
     The result depends neither on the size of the blocks nor on the order of delivery, as long as
     no sample is later than `timing.window`. `details` adds innovations, bank weights and the
-    gyro's parameters to the estimates.
+    gyro's parameters to the estimates, and `history` keeps the error blocks over time.
+
+    Under `magnetometer.calibration`, `mag` is what a `Calibrator` made of the readings. An
+    estimator that `calibrates` takes them raw instead, and estimates b and D with the attitude.
     """
 
     _tapes = False
     _latest: Estimate | None
 
-    def __init__(self, settings: Settings | None = None, *, details: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        details: bool = False,
+        calibrates: bool = False,
+        history: bool = False,
+    ) -> None:
         self._settings = settings or Settings()
-        check(self._settings)
-        self._details = details
-        self._timeline = Timeline(self._settings.timing.window)
+        self._calibrates, self._wants = calibrates, Wants(details, self._tapes, history)
+        self._prior = self._checked(self._settings)
+        self._timeline = Timeline(self._settings.timing.window, _widths(self._settings))
         self._resets = 0
+        self._earlier: list[tuple[int, dict[str, Parameter]]] = []  # before a jump back in time
         self._start()
 
     @property
@@ -66,14 +82,18 @@ class Estimator:
         return self.run({})
 
     def push(
-        self, group: str, time: int, values: Sequence[float], covariance: ArrayLike | None = None
+        self,
+        group: str,
+        time: int,
+        values: Sequence[float] | Floats,
+        covariance: ArrayLike | None = None,
     ) -> None:
         """Take one sample, for a live loop that reads `latest` and wants no history."""
         kind = KINDS.get(group)
-        if kind is None:
+        if kind is None or kind == SKY:
             raise InputError(f"The estimator takes no '{group}' samples.{suggestion(group, KINDS)}")
-        if kind == SUN:
-            self._push(SUN_REF, time, _sun_direction(time // _SUN_STEP, self._settings), None)
+        if group in _sky_watchers(self._prior):
+            self._push(SKY, time, _sky_at(time // _SKY_STEP, self._prior), None)
         self._push(kind, time, values, covariance)
 
     def latest(self) -> Estimate | None:
@@ -99,18 +119,43 @@ class Estimator:
         status = latest.status if latest else Status.ACQUIRING
         return examine(self._core, self._timeline.clock, status, self._resets)
 
+    def parameters(self) -> dict[str, Parameter]:
+        """What is known by now of each error block, by its name."""
+        self._catch_up()
+        return self._core.parameters()
+
+    def parameter_history(self) -> list[tuple[int, dict[str, Parameter]]]:
+        """With `history`, the same at some hundreds of earlier times, in nanoseconds."""
+        self._catch_up()
+        return self._earlier + self._core.history
+
+    def save_parameters(self, path: str | Path) -> list[str]:
+        """Write the blocks that outlast a run, for `initial.parameters`. Returns their names."""
+        belief, estimated = self._core.belief, self.parameters()
+        blocks = self._core.setup.prior.belief.layout.blocks
+        # A gyro's bias is another each time that it is switched on.
+        names = [
+            n for n in estimated if not (blocks[n].time or blocks[n].considered or n == "gyro.bias")
+        ]
+        if names:
+            storage.save(Path(path), belief(), names)
+        return names
+
     def reconfigure(self, settings: Settings) -> None:
         """Switch or retune the filter from the newest sample on, keeping state and covariance."""
         for key in _FIXED:
             if getattr(settings, key) != getattr(self._settings, key):
                 raise InputError(f"{key} cannot change while the estimator runs.")
-        check(settings)
-        self._settings = settings
+        if _widths(settings) != self._timeline.widths:
+            raise InputError(
+                "The number of a sensor's readings cannot change while the estimator runs."
+            )
+        self._prior, self._settings = self._checked(settings), settings
         self._timeline.set_window(settings.timing.window)
         if self._timeline.clock.newest == NEVER:
             self._start()
         else:
-            self._timeline.add_switch(settings)
+            self._timeline.add_switch(self._prior)
             self._make_room(self._timeline.clock.count)
 
     def reset(self) -> None:
@@ -128,12 +173,20 @@ class Estimator:
             estimator = Estimator(override(settings, {"acquisition.enabled": acquires}))
             estimator.push("ref", -1, field.values[0].tolist())
             estimator.run(log)
-        if falls_back(settings):
+        if fall_back_of(settings) == "dynamics":
             Estimator.prepare(override(settings, {"filter": "gyroless"}))
 
+    def _checked(self, settings: Settings) -> Prior:
+        """Raises an InputError if no filter can be built from these settings."""
+        prior = prior_of(with_joint_states(settings) if self._calibrates else settings)
+        setup_of(prior, False, False, self._wants)
+        if fall_back_of(settings) == "dynamics":
+            setup_of(prior, False, True, self._wants)
+        return prior
+
     def _start(self) -> None:
-        self._core = requests.start(self._settings, self._details, self._tapes)
-        self._reader = RingReader(self._core, self._details, self._tapes)
+        self._core = requests.start(self._prior, self._wants)
+        self._reader = RingReader(self._core)
         self._position = FIRST
         self._latest = None
         self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
@@ -153,7 +206,7 @@ class Estimator:
             self._reader.skip(self._checkpoints[0][1])
 
     def _digest(self, log: Mapping[str, Stream], last: bool) -> Collected:
-        block, timeline = Block(self._with_sun(log)), self._timeline
+        block, timeline = Block(self._with_sky(log), self._timeline.widths), self._timeline
         collected = self._reader.open(block.size + int(timeline.clock.count))
         more = True
         while more:
@@ -171,16 +224,19 @@ class Estimator:
                 self._reader.copy(collected, self._checkpoints[0][1])
         return collected
 
-    def _with_sun(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
-        sun = log.get("sun")
-        if sun is None or not len(sun):
+    def _with_sky(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
+        watched = [log[group] for group in _sky_watchers(self._prior) if len(log.get(group, ()))]
+        if not watched:
             return log
-        steps, which = np.unique(sun.times // _SUN_STEP, return_inverse=True)
-        directions = _sun_directions(steps, self._settings)
-        return {**log, "sun_ref": Stream(sun.times, directions[which], None, sun.arrival)}
+        times, arrival = (
+            np.concatenate([getattr(s, name) for s in watched]) for name in ("times", "delivery")
+        )
+        steps, which = np.unique(times // _SKY_STEP, return_inverse=True)
+        return {**log, "sky": Stream(times, _sky(steps, self._settings)[which], None, arrival)}
 
     def _jump_back(self) -> None:
         self._resets += 1
+        self._earlier += self._core.history
         self._timeline.restart()
         self._start()
 
@@ -228,19 +284,34 @@ class TapingEstimator(Estimator):
 
     _tapes = True
 
-    def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Records]:
+    def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Any, Core]:
         collected = self._digest(log, last=True)
-        return collected.estimates(), collected.tape
-
-    def lasting_covariance(self, rates: Floats) -> Floats:
-        """What its rows hold beyond the filter's own covariance, at rates about reference axes."""
-        return lasting_covariance(self._core.track, self._core.setup.tunings[0], rates)
+        return collected.estimates(), collected.tape, self._core
 
 
-def _sun_directions(steps: ArrayLike, settings: Settings) -> Floats:
-    return environment.sun_direction(np.asarray(steps) * _SUN_STEP + _SUN_STEP // 2, settings)
+def _widths(settings: Settings) -> list[int]:
+    """The numbers in a sample of each kind."""
+    widths = {
+        s.group: s.width(getattr(settings, s.section)) if s.width else len(s.columns)
+        for s in SENSORS
+    }
+    return [6 if group == "sky" else widths.get(group, 3) for group in GROUPS]
+
+
+@lru_cache(maxsize=16)
+def _sky_watchers(prior: Prior) -> list[str]:
+    sections = [(sensor, getattr(prior.settings, sensor.section)) for sensor in SENSORS]
+    return [s.group for s, stated in sections if stated.enabled and s.needs_sky(stated)]
+
+
+def _sky(steps: ArrayLike, settings: Settings) -> Floats:
+    """The Sun's position and the Earth's velocity."""
+    times = np.asarray(steps) * _SKY_STEP + _SKY_STEP // 2
+    return np.hstack(
+        [environment.sun_position(times, settings), environment.earth_velocity(times, settings)]
+    )
 
 
 @lru_cache(maxsize=4)
-def _sun_direction(step: int, settings: Settings) -> Floats:
-    return np.asarray(_sun_directions([step], settings)[0])
+def _sky_at(step: int, prior: Prior) -> Floats:
+    return np.asarray(_sky([step], prior.settings)[0])

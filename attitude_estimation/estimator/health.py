@@ -3,17 +3,26 @@
 import math
 from dataclasses import dataclass
 
-from attitude_estimation.estimator.ordering.events import GROUPS, GYRO, MAG
+import numpy as np
+
+from attitude_estimation.estimator.ordering.events import (
+    MAG,
+)
+from attitude_estimation.estimator.ordering.timeline import Clock
 from attitude_estimation.estimator.results import MODEL_NAMES, Status
 from attitude_estimation.estimator.tracking.core import Core
 from attitude_estimation.estimator.tracking.rates import gyro_is_silent
-from attitude_estimation.estimator.tracking.screening import repeats_too_long
-from attitude_estimation.estimator.tracking.track import ACQUIRING, WAITING
+from attitude_estimation.estimator.tracking.track import ACQUIRING, TRACKING, WAITING
 from attitude_estimation.filters.bank import identified_noise
-from attitude_estimation.filters.catalog import STATES, noise_factors
+from attitude_estimation.filters.catalog import noise_factors
 from attitude_estimation.samples import NEVER
-from attitude_estimation.structs import Record
+from attitude_estimation.sensors import BY_GROUP
+from attitude_estimation.sensors.common.dispatch import GROUPS, KINDS
+from attitude_estimation.sensors.common.screening import Status as SensorStatus
+from attitude_estimation.sensors.common.screening import repeats_too_long
 
+_LATELY = 60 * 10**9  # ns
+_FEWEST_PAIRS = 20
 _FIELD_UNITS = {1e4: "gauss", 1e6: "microtesla", 1e7: "milligauss", 1e9: "nanotesla"}
 
 
@@ -43,13 +52,10 @@ class Health:
     notices: list[str]
 
 
-def examine(core: Core, clock: Record, status: Status, resets: int) -> Health:
+def examine(core: Core, clock: Clock, status: Status, resets: int) -> Health:
     track, setup = core.track, core.setup
-    heard = {
-        GROUPS[k]: track.sensors[k]
-        for k in range(GYRO, MAG + 1)
-        if track.sensors[k].last_time != NEVER
-    }
+    statuses = {group: track.sensors[KINDS[group]] for group in BY_GROUP}
+    heard = {group: own for group, own in statuses.items() if own.last_time != NEVER}
     counts = {name: int(clock[name]) for name in ("late", "duplicates", "wild")}
     counts |= {name: int(track.recovery[name]) for name in ("failed_steps", "restarts")}
     sensors = {
@@ -66,7 +72,7 @@ def examine(core: Core, clock: Record, status: Status, resets: int) -> Health:
     }
     bank = setup.tunings[0].bank
     weights = {}
-    if bank.first_noise == len(STATES):
+    if bank.first_noise == len(MODEL_NAMES):
         weights = dict(zip(MODEL_NAMES, core.members["weight"].tolist(), strict=False))
     return Health(
         "gyroless" if setup.fallen_back else setup.settings.filter,
@@ -98,7 +104,7 @@ def _waiting_for(core: Core) -> str:
     if track.phase == WAITING:
         if track.sensors[MAG].unreferenced:
             return "the model field (an orbit or a reference), to compare the magnetometer with"
-        return "a usable star tracker, Sun sensor, magnetometer or accelerometer sample"
+        return "a usable sample of a sensor of attitude, such as a star tracker or a magnetometer"
     if core.setup.design.uses_gyro and gyro_is_silent(track):
         return "the gyro"
     if track.phase == ACQUIRING:
@@ -106,11 +112,19 @@ def _waiting_for(core: Core) -> str:
     return ""
 
 
-def _notices(core: Core, heard: dict[str, Record]) -> list[str]:
-    field, notices = core.track.field, []
+def _notices(core: Core, heard: dict[str, SensorStatus]) -> list[str]:
+    notices = _disagreements(core, heard)
+    if core.setup.fallen_back and core.setup.design.propagation == "kinematic":
+        notices.append(
+            "There is no gyro, so the rate comes from a kinematic model. "
+            "If that is meant, set gyro.enabled: false."
+        )
     for group, sensor in heard.items():
         if sensor.noisy and repeats_too_long(sensor):
             notices.append(f"{group} is stuck: it repeats one value, which is not used.")
+        if sensor.jumps and core.track.now - sensor.jump_time < _LATELY:
+            name = core.setup.prior.jumping.get(KINDS[group], group)
+            notices.append(f"{name} has jumped ({sensor.jumps} times so far), and is learnt again.")
         if sensor.bad_covariance:
             notices.append(
                 f"{group} stated an impossible covariance {sensor.bad_covariance} times; "
@@ -118,17 +132,40 @@ def _notices(core: Core, heard: dict[str, Record]) -> list[str]:
             )
     mag = core.track.sensors[MAG]
     if mag.wrong_unit > mag.used:
-        factor = min(_FIELD_UNITS, key=lambda factor: abs(math.log(field.ratio / factor)))
-        unit = f": is it in {_FIELD_UNITS[factor]}, not tesla?" if field.ratio > 1e3 else "."
-        notices.append(f"mag is {field.ratio:.3g} times as long as the model field{unit}")
+        factor = min(_FIELD_UNITS, key=lambda factor: abs(math.log(mag.length_ratio / factor)))
+        unit = f": is it in {_FIELD_UNITS[factor]}, not tesla?" if mag.length_ratio > 1e3 else "."
+        notices.append(f"mag is {mag.length_ratio:.3g} times as long as the model field{unit}")
     if mag.unreferenced > mag.used:
         notices.append(f"{mag.unreferenced} mag samples had no model field to be compared with.")
-    if field.distrusted:
-        cure = "Calibrate it, or raise magnetometer.sigma."
-        if core.setup.settings.magnetometer.calibration == "online":
+    if mag.distrusted:
+        cure = "Calibrate it, give magnetometer.bias_sigma, or raise magnetometer.sigma."
+        if (
+            core.setup.settings.magnetometer.calibration == "online"
+            or MAG in core.setup.prior.jumping
+        ):
             cure = "This is usual until the calibrator has seen enough motion."
         notices.append(
-            f"mag misses the model's length by {math.sqrt(field.misfit) * 1e9:.0f} nT, far more "
+            f"mag misses the model's length by {math.sqrt(mag.misfit) * 1e9:.0f} nT, far more "
             f"than its stated noise, and is weighted by that. {cure}"
         )
+    if "temperature" not in heard and core.track.phase == TRACKING:
+        thermal = [name for name in core.setup.prior.given if name.endswith(".thermal")]
+        notices += [f"{name} needs a temperature, and none has come." for name in thermal]
+    return notices
+
+
+def _disagreements(core: Core, heard: dict[str, SensorStatus]) -> list[str]:
+    """Name the trackers whose fixes lie further apart, on average, than their noise allows."""
+    notices, tuned = [], core.setup.tunings[0].sensors
+    for group, own in heard.items():
+        if own.compared < _FEWEST_PAIRS:
+            continue
+        noise = tuned[KINDS[group]].noise + tuned[own.partner].noise
+        if own.offset @ np.linalg.solve(noise, own.offset) > 1.0 + 25.0 / own.compared:
+            name, partner = BY_GROUP[group].section, BY_GROUP[GROUPS[own.partner]].section
+            angle = np.linalg.norm(own.offset)
+            notices.append(
+                f"{name} is turned by {math.degrees(angle) * 3600:.0f} arcsec against {partner}, "
+                f"beyond their noise. Set {name}.mounting_sigma to {angle:.1e} to learn that."
+            )
     return notices

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.estimator.ordering.events import GROUPS, SUN
 from attitude_estimation.estimator.tracking import output
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.structs import Records
+from attitude_estimation.sensors import BY_GROUP
+from attitude_estimation.sensors.common.dispatch import GROUPS
 
 MODEL_NAMES = ("6 states", "9 states", "15 states")
 
@@ -91,7 +91,7 @@ def _join(parts: Sequence[Any], **given: Any) -> Any:
     return type(parts[0])(**given)
 
 
-def to_estimates(rows: Records, details: Records | None, innovations: Records) -> Estimates:
+def to_estimates(rows: Any, details: Any, innovations: Any) -> Estimates:
     """Give names to what the loop wrote."""
     extras: dict[str, Any] = {}
     if details is not None:
@@ -102,8 +102,9 @@ def to_estimates(rows: Records, details: Records | None, innovations: Records) -
         for kind in np.flatnonzero(np.bincount(innovations["group"])):
             own = innovations.compress(innovations["group"] == kind)
             names = "whitened", "angle", "accepted", "log_determinant"
+            dof = 2 if BY_GROUP[GROUPS[kind]].dimension == "direction" else 3
             extras["innovations"][GROUPS[kind]] = Innovations(
-                own["time"], own["nis"], 2 if kind == SUN else 3, *(own[name] for name in names)
+                own["time"], own["nis"], dof, *(own[name] for name in names)
             )
     names_in_order = "time", "quaternion", "rate", "bias", "covariance", "status"
     return Estimates(*(rows[name] for name in names_in_order), **extras)

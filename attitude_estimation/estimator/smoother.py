@@ -7,48 +7,60 @@ starting from the attitude that acquisition found, and a backward pass brings in
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from attitude_estimation import rotations
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator.estimator import TapingEstimator
+from attitude_estimation.estimator.ground.gravity import lasting_covariance
 from attitude_estimation.estimator.results import Estimates, Status
-from attitude_estimation.estimator.tracking.screening import weigh_systematic_error
-from attitude_estimation.filters import catalog, ekf, gyro_model, rts
-from attitude_estimation.filters.state import (
-    BIAS,
-    SCALE,
-    WORK,
+from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.gate import weigh_systematic_error
+from attitude_estimation.estimator.tracking.output import Taped, bias_covariance
+from attitude_estimation.filters import catalog, gyro_model, rts
+from attitude_estimation.filters.bank import as_modelled
+from attitude_estimation.filters.family import (
     Family,
+    Work,
     copy_estimate,
     correct,
+    move,
     predict,
 )
 from attitude_estimation.jit import compiled, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stream
+from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.settings import Settings, override
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.state.records import (
+    Member,
+    Step,
+)
+from attitude_estimation.structs import Array
 
 _START_SIGMA = 0.2  # rad: says next to nothing, yet keeps the EKF linear
 _START_LOOSENING = 100.0  # on the variance of the acquired bias, whose data are used again
-_STATE = 16  # numbers: q, bias and scale
+_MOST_MEMORY = 8 << 30  # bytes of covariances
+_SUMMARY = 19  # numbers: q, the total bias, its variances, and S
 
 
-def smooth(log: Mapping[str, Stream], settings: Settings) -> Estimates:
-    """The rows of `Estimator.run`, each informed by the samples after it too."""
+def smooth(log: Mapping[str, Stream], settings: Settings, calibrates: bool = False) -> Estimates:
+    """The rows of `Estimator.run`, each informed by the samples after it too.
+
+    Blocks that the filter only considers are estimated here.
+    """
     if "gyro" not in log:
         raise InputError("The smoother needs a gyro, and this input has none.")
     has_models = settings.filter == "lmm" or (
         settings.filter == "mmae" and settings.mmae.bank != "noise"
     )
     states = "full" if has_models else settings.gyro.calibrate
-    settings = override(
-        settings, {"filter": "ekf", "gyro.calibrate": states, "spacecraft.inertia": []}
-    )
-    estimator = TapingEstimator(settings, details=True)
-    filtered, tape = estimator.run_and_tape(log)
+    changes = {"filter": "ekf", "gyro.calibrate": states, "propagation": "gyro", "consider": []}
+    settings = override(settings, changes)
+    estimator = TapingEstimator(settings, details=True, calibrates=calibrates)
+    filtered, tape, core = estimator.run_and_tape(log)
     result = replace(filtered, innovations={})
 
     # Nothing carries across a fresh acquisition or a jump back in time.
@@ -58,44 +70,50 @@ def smooth(log: Mapping[str, Stream], settings: Settings) -> Estimates:
             if len(stretch):
                 times = result.times[rows]
                 within = (times >= stretch["time"][0]) & (times <= stretch["time"][-1])
-                _smooth_stretch(stretch, settings, result, rows.start + np.flatnonzero(within))
+                _smooth_stretch(stretch, core, result, rows.start + np.flatnonzero(within))
     if settings.frame == "map":
         rows_done = result.status != Status.ACQUIRING
         rates = rotations.rotate(result.quaternion[rows_done], result.rate[rows_done])
-        result.covariance[rows_done] += estimator.lasting_covariance(rates)
+        result.covariance[rows_done] += lasting_covariance(core.track, core.setup.tunings[0], rates)
     return result
 
 
-def _sessions(times: Records) -> list[slice]:
+def _sessions(times: Any) -> list[slice]:
     edges = [0, *(np.flatnonzero(np.diff(times) < 0) + 1), len(times)]
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
-def _smooth_stretch(tape: Records, settings: Settings, result: Estimates, rows: Records) -> None:
+def _smooth_stretch(tape: Any, core: Core, result: Estimates, rows: Any) -> None:
     """Overwrite some rows of the filter's result."""
     tracked = rows[result.status[rows] != Status.ACQUIRING]
     if not len(tracked) or not tape["is_step"].any():
         return
-    first = tracked[0]
-    belief = catalog.prior(settings)
+    first, prior = tracked[0], core.setup.prior
+    settings, belief = prior.settings, prior.belief.copy()
     if settings.acquisition.enabled:
-        belief.bias = result.bias[first]
+        belief.q, belief["gyro.bias"][:] = result.quaternion[first], result.bias[first]
         acquired = np.max(result.bias_sigma[first]) ** 2
         variance = min(_START_LOOSENING * acquired, max(settings.gyro.bias_sigma**2, acquired))
-        belief.replace_block(0, np.diag(np.repeat([_START_SIGMA**2, variance], 3)))
-        belief.q = result.quaternion[first]
-    design = catalog.design(settings, "guess")
-    members = np.repeat(design.members, 3)
-    catalog.load(design.family, members, belief)
+        belief.restate(slice(0, 3), _START_SIGMA**2)
+        belief.restate(belief.layout["gyro.bias"], variance)
+    design = catalog.design(prior, catalog.GUESS, "gyro")
+    design = replace(design, indices=design.indices * 3)
+    members = design.members[[0, 0, 0]]
+    catalog.load(design, members, belief)
 
     steps = tape["time"][tape["is_step"]]
     start = steps[0] - round(tape["step"]["dt"][tape["is_step"]][0] * 1e9)
-    times, n = np.concatenate([[start], steps]), members[0].states
-    states, covariances = np.empty((len(times), _STATE)), np.empty((len(times), n, n))
+    times, n = np.concatenate([[start], steps]), members[0].layout.states
+    if len(times) * n * n * 8 > _MOST_MEMORY:
+        raise InputError(
+            f"The smoother would keep {len(times):,} covariances of {n} states, over "
+            f"{_MOST_MEMORY >> 30} GiB. Cut the recording, or take the size off some blocks."
+        )
+    kept = np.empty((len(times), 4 + n)), np.empty((len(times), n, n))
+    summary, sensors = np.empty((len(times), _SUMMARY)), core.setup.tunings[0].sensors
     known_at = result.times[first] if settings.acquisition.enabled else start
-    _forward_and_back(
-        design.family, tape, known_at, members, np.empty(1, WORK), states, covariances
-    )
+    _forward_and_back(design.family, sensors, tape, known_at, members, core.works, *kept, summary)
+    states, covariances = summary, kept[1]
 
     # A row without a step of its own lies between two.
     after = np.clip(np.searchsorted(times, result.times[rows]), 1, len(times) - 1)
@@ -109,7 +127,7 @@ def _smooth_stretch(tape: Records, settings: Settings, result: Estimates, rows: 
     q *= np.copysign(1.0, np.einsum("ni,ni->n", q, result.quaternion[rows]))[:, None]
     bias, inverse_scale = (
         between(states[:, 4:7]),
-        np.eye(3) - between(states[:, 7:]).reshape(-1, 3, 3),
+        np.eye(3) - between(states[:, 10:]).reshape(-1, 3, 3),
     )
 
     mounting = rotations.to_matrix(rotations.normalize(settings.gyro.mounting))
@@ -119,41 +137,52 @@ def _smooth_stretch(tape: Records, settings: Settings, result: Estimates, rows: 
     result.quaternion[rows], result.bias[rows] = q, bias
     result.scale[rows] = np.linalg.inv(inverse_scale) - np.eye(3)
     result.covariance[rows] = between(covariances[:, :3, :3].reshape(-1, 9)).reshape(-1, 3, 3)
-    result.bias_sigma[rows] = np.sqrt(between(np.diagonal(covariances, 0, 1, 2)[:, BIAS:SCALE]))
+    result.bias_sigma[rows] = np.sqrt(between(states[:, 7:10]))
     result.status[rows] = np.maximum(result.status[rows], Status.TRACKING)
 
 
 @routine
-def _save(member: Record, state: Floats, covariance: Floats) -> None:
+def _save(member: Member, state: Floats, covariance: Floats) -> None:
     so3.put_quaternion(state, 0, so3.quaternion_at(member.q, 0))
-    so3.put_vector(state, 4, so3.vector_at(member.bias, 0))
-    for i in range(3):
-        so3.put_vector(state, 7 + 3 * i, so3.vector_at(member.scale[i], 0))
-    for i in range(member.states):
-        for j in range(member.states):
+    for i in range(member.layout.states):
+        state[4 + i] = member.x[i]
+        for j in range(member.layout.states):
             covariance[i, j] = member.P[i, j]
 
 
 @routine
-def _recall(member: Record, state: Floats, covariance: Floats) -> None:
+def _recall(member: Member, state: Floats, covariance: Floats) -> None:
     so3.put_quaternion(member.q, 0, so3.quaternion_at(state, 0))
-    so3.put_vector(member.bias, 0, so3.vector_at(state, 4))
-    for i in range(3):
-        so3.put_vector(member.scale[i], 0, so3.vector_at(state, 7 + 3 * i))
-    for i in range(member.states):
-        for j in range(member.states):
+    for i in range(member.layout.states):
+        member.x[i] = state[4 + i]
+        for j in range(member.layout.states):
             member.P[i, j] = covariance[i, j]
+
+
+@routine
+def _summarise(family: Family, member: Member, step: Step, summary: Floats) -> None:
+    variance, scale = (
+        bias_covariance(family, member, step),
+        gyro_model.scale_matrix(member.layout, member.x),
+    )
+    so3.put_quaternion(summary, 0, so3.quaternion_at(member.q, 0))
+    so3.put_vector(summary, 4, gyro_model.total_bias(member.layout, member.x, step))
+    for axis in range(3):
+        summary[7 + axis] = variance[axis][axis]
+        so3.put_vector(summary, 10 + 3 * axis, scale[axis])
 
 
 @compiled
 def _forward_and_back(
     family: Family,
-    tape: Records,
+    sensors: Array[Tuned],
+    tape: Array[Taped],
     known_at: int,
-    members: Records,
-    works: Records,
+    members: Array[Member],
+    works: Array[Work],
     states: Floats,
     covariances: Floats,
+    summaries: Floats,
 ) -> None:
     """Fill in the smoothed state before the first step, and after each."""
     member, predicted, later, work = members[0], members[1], members[2], works[0]
@@ -161,31 +190,31 @@ def _forward_and_back(
     for index in range(len(tape) - 1, -1, -1):  # carry the acquired attitude back to the start
         step = tape[index].step
         if tape[index].is_step and tape[index].time <= known_at:
-            unbiased = so3.subtract(so3.vector_at(step.gyro, 0), so3.vector_at(member.bias, 0))
-            back = so3.from_rotation_vector(
-                so3.scale(-step.dt, gyro_model.body_rate(member, step, unbiased))
-            )
+            rate = gyro_model.body_rate(member.layout, member.x, step, so3.vector_at(step.gyro, 0))
+            back = so3.from_rotation_vector(so3.scale(-step.dt, rate))
             so3.put_quaternion(member.q, 0, so3.multiply(so3.quaternion_at(member.q, 0), back))
 
-    node = 0
+    node, step = 0, tape[0].step
     for index in range(len(tape)):
-        entry = tape[index]
+        entry, seen = tape[index], tape[index].observation
         if entry.is_step:
             _save(member, states[node], covariances[node])
-            node += 1
-            predict(family, member, entry.step, work)
+            node, step = node + 1, entry.step
+            predict(family, member, step, work)
         else:
-            weigh_systematic_error(entry.observation, so3.block_at(member.P, 0, 0))
-            correct(family, member, entry.observation, work)
+            weigh_systematic_error(seen, so3.block_at(member.P, 0, 0))
+            correct(family, member, as_modelled(sensors[seen.group], member, seen, work), work)
     _save(member, states[node], covariances[node])
+    _summarise(family, member, step, summaries[node])
 
     for index in range(len(tape) - 1, -1, -1):
         if tape[index].is_step:
-            node -= 1
+            node, step = node - 1, tape[index].step
             copy_estimate(later, member)
             _recall(member, states[node], covariances[node])
             copy_estimate(predicted, member)
-            predict(family, predicted, tape[index].step, work)
+            predict(family, predicted, step, work)
             rts.step_back(member, predicted, later, work)
-            ekf.apply_correction(member, work)
+            move(member, work.correction)
             _save(member, states[node], covariances[node])
+            _summarise(family, member, step, summaries[node])

@@ -8,25 +8,23 @@ import numpy as np
 from attitude_estimation import rotations
 from attitude_estimation.errors import InputError
 from attitude_estimation.filters import euler_model, gyroless_norm
-from attitude_estimation.filters.bank import BANK
+from attitude_estimation.filters.bank import Bank
 from attitude_estimation.filters.ekf import Ekf
+from attitude_estimation.filters.family import Family
 from attitude_estimation.filters.gyroless import Gyroless
-from attitude_estimation.filters.state import (
-    MEMBER,
-    RATE,
-    SCALE,
-    SCALE_COLUMN,
-    SCALE_ROW,
-    Belief,
-    Family,
-)
+from attitude_estimation.filters.prior import GYRO_MODELS, Prior
 from attitude_estimation.filters.ud import Ud
 from attitude_estimation.filters.ukf import Ukf
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.state.belief import Belief
+from attitude_estimation.state.layout import BASIC, Layout
+from attitude_estimation.state.records import Member
+from attitude_estimation.structs import Array
 
-STATES = {"bias": 6, "scale": 9, "full": 15}
+GUESS = (
+    "guess"  # the filter that runs during acquisition: only a linearised one can carry any error
+)
 
 
 @dataclass(frozen=True)
@@ -34,17 +32,52 @@ class Design:
     """A filter before it has a state."""
 
     name: str
+    propagation: str  # gyro, dynamics or kinematic
     family: Family
-    members: Records  # sizes, noises and first weights
-    bank: Records  # one BANK
-    uses_gyro: bool = True
+    members: Array[Member]  # layouts, noises and first weights
+    layouts: list[Layout]  # of each member
+    indices: list[Stamps]  # where its states lie in the prior's belief
+    bank: Array[Bank]
+
+    @property
+    def uses_gyro(self) -> bool:
+        return self.propagation == "gyro"
+
+    @property
+    def blocks(self) -> list[str]:
+        """Those that any member has."""
+        return list(dict.fromkeys(name for layout in self.layouts for name in layout.blocks))
 
 
-def design(settings: Settings, name: str) -> Design:
-    """The filter of that name, as the settings tune it. A "guess" runs during acquisition."""
-    if name.startswith("gyroless"):
-        return _gyroless(settings, name)
-    family: Family = Ekf(settings.ekf.covariance_reset or name == "guess")
+def propagation_of(settings: Settings) -> str:
+    """The one that the settings ask for."""
+    if settings.filter == "gyroless":
+        return "kinematic" if settings.propagation == "kinematic" else "dynamics"
+    if settings.propagation != "auto":
+        return settings.propagation
+    return (
+        "gyro"
+        if settings.gyro.enabled
+        else "dynamics"
+        if settings.spacecraft.inertia
+        else "kinematic"
+    )
+
+
+def fall_back_of(settings: Settings) -> str:
+    """The propagation that stands by for the gyro, if any."""
+    stands_by = settings.gyroless.fall_back and settings.propagation == "auto"
+    if not (stands_by and settings.frame == "eci" and propagation_of(settings) == "gyro"):
+        return ""
+    return "dynamics" if settings.spacecraft.inertia else "kinematic"
+
+
+def design(prior: Prior, name: str, propagation: str) -> Design:
+    """The filter of that name, as the settings tune it."""
+    if propagation != "gyro":
+        return _gyroless(prior, name, propagation)
+    settings = prior.settings
+    family: Family = Ekf(settings.ekf.covariance_reset or name == GUESS)
     if name in ("ukf", "usque"):
         ukf = settings.ukf
         excess = 1.0 - ukf.alpha**2 + ukf.beta
@@ -53,53 +86,84 @@ def design(settings: Settings, name: str) -> Design:
         family = Ud()
 
     kind = settings.mmae.bank if name == "mmae" else "models" if name == "lmm" else "single"
-    stated = _members(settings, [STATES[settings.gyro.calibrate]])
-    models = _members(settings, list(STATES.values()))
-    models["tracker"] = settings.mmae.trackers
-    if name == "lmm":
-        models["weight"] = np.divide(settings.lmm.weights, sum(settings.lmm.weights))
-    outputs = {"single": stated, "noise": stated[:0], "models": models, "both": models}[kind]
+    stated = list(GYRO_MODELS).index(settings.gyro.calibrate)
+    outputs = {"single": [stated], "noise": [], "models": [0, 1, 2], "both": [0, 1, 2]}[kind]
+    factors = np.array(list(itertools.product(*noise_factors(settings))))
+    hypotheses = len(factors) if kind in ("noise", "both") else 0
     # Under `both`, a scale error that the hypotheses did not model would pass for noise.
-    hypotheses = _noise_hypotheses(settings, models[-1:] if kind == "both" else stated)
-    members = outputs if kind in ("single", "models") else np.concatenate([outputs, hypotheses])
+    models = outputs + [2 if kind == "both" else stated] * hypotheses
+    extras = list(GYRO_MODELS.values())
+    layouts = {model: prior.layout(("gyro.bias", *extras[model])) for model in set(models)}
 
-    bank = (len(members), len(outputs) or len(members), len(outputs))
+    count, gyro = len(outputs), settings.gyro
     spacing = [
         np.log(grid[1] / grid[0]) if len(grid) > 1 else 0.0 for grid in noise_factors(settings)
     ]
-    layout = np.array([(*bank, name == "mmae", settings.mmae.floor, spacing)], BANK)
-    return Design(name, family, members.astype(MEMBER), layout)
+    bank = (len(models), count or hypotheses, count, name == "mmae", settings.mmae.floor, spacing)
+    made = _design(prior, name, propagation, family, [layouts[model] for model in models], bank)
+    members = made.members
+    members["model"], members["weight"][:count] = models, 1 / max(count, 1)
+    if count == len(GYRO_MODELS):
+        members["tracker"][:count] = settings.mmae.trackers
+    if name == "lmm":
+        members["weight"] = np.divide(settings.lmm.weights, sum(settings.lmm.weights))
+    members["weight"][count:] = 1 / len(factors)
+    for axis, field in enumerate(("arw_variance", "rrw_variance", "scale_variance")):
+        members[field] = (gyro.arw, gyro.rrw, gyro.scale_walk)[axis] ** 2
+        members[field][count:] *= factors[:hypotheses, axis] ** 2
+    return made
 
 
-def _gyroless(settings: Settings, name: str) -> Design:
-    if not settings.spacecraft.inertia:
-        raise InputError(
-            "filter: gyroless needs spacecraft.inertia: three principal moments, or nine numbers."
+def _gyroless(prior: Prior, name: str, propagation: str) -> Design:
+    settings = prior.settings
+    if propagation == "kinematic":
+        models, layout = (
+            euler_model.describe_kinematics(),
+            prior.layout(("body.rate", "body.acceleration")),
         )
-    models = euler_model.describe_model(settings)
-    family: Family = Gyroless(models, linearised=name == "gyroless guess")
-    states = euler_model.STATES
-    if name == "gyroless" and settings.gyroless.form == "norm":
+    elif settings.spacecraft.inertia:
+        models, layout = (
+            euler_model.describe_model(settings),
+            prior.layout(("body.rate",), with_body=True),
+        )
+    else:
+        chosen = "filter: gyroless" if settings.filter == "gyroless" else "propagation: dynamics"
+        raise InputError(
+            f"{chosen} needs spacecraft.inertia: three principal moments, or nine numbers."
+        )
+    is_unscented = name in ("gyroless", "ukf", "usque") and layout.states == BASIC
+    family: Family = Gyroless(models, linearised=not is_unscented)
+    has_norm = name == "gyroless" and settings.gyroless.form == "norm" and propagation == "dynamics"
+    if has_norm and not is_unscented:
+        raise InputError(
+            f"gyroless.form: norm has no error blocks, such as {list(layout.blocks)[1]}."
+        )
+    if has_norm:
         family = gyroless_norm.GyrolessNorm(models, settings.gyroless.norm_sigma**2)
-        states = gyroless_norm.STATES
-    layout = np.array([(1, 1, 1, False, settings.mmae.floor, 0.0)], BANK)
-    return Design(name, family, _members(settings, [states]), layout, uses_gyro=False)
+    made = _design(
+        prior, name, propagation, family, [layout], (1, 1, 1, False, settings.mmae.floor, 0.0)
+    )
+    made.members[0].weight, made.members[0].arw_variance = 1.0, settings.gyro.arw**2
+    if has_norm:
+        made.members[0].layout.states = gyroless_norm.STATES
+    return made
 
 
-def falls_back(settings: Settings) -> bool:
-    """Whether `gyroless` stands by for the gyro's death."""
-    can = settings.frame == "eci" and bool(settings.spacecraft.inertia)
-    return can and settings.gyroless.fall_back and settings.filter != "gyroless"
-
-
-def _members(settings: Settings, sizes: list[int]) -> Records:
-    members = np.zeros(len(sizes), MEMBER)
-    members["states"] = sizes
-    members["weight"] = 1 / len(sizes)
-    members["arw_variance"] = settings.gyro.arw**2
-    members["rrw_variance"] = settings.gyro.rrw**2
-    members["scale_variance"] = settings.gyro.scale_walk**2
-    return members
+def _design(
+    prior: Prior,
+    name: str,
+    propagation: str,
+    family: Family,
+    layouts: list[Layout],
+    bank: tuple[object, ...],
+) -> Design:
+    members = Member.zeros(len(layouts))
+    for member, layout in zip(members, layouts, strict=True):
+        layout.describe(member.layout)
+    indices = [prior.belief.layout.indices(layout.blocks) for layout in layouts]
+    banks = Bank.zeros()
+    banks[0] = bank
+    return Design(name, propagation, family, members, layouts, indices, banks)
 
 
 def noise_factors(settings: Settings) -> list[Floats]:
@@ -113,78 +177,40 @@ def noise_factors(settings: Settings) -> list[Floats]:
     ]
 
 
-def _noise_hypotheses(settings: Settings, stated: Records) -> Records:
-    factors = np.array(list(itertools.product(*noise_factors(settings))))
-    members = np.repeat(stated, len(factors))
-    members["weight"], members["tracker"] = 1 / len(members), 0
-    for field, factor in zip(
-        ("arw_variance", "rrw_variance", "scale_variance"), factors.T, strict=True
-    ):
-        members[field] *= factor**2
-    return members
-
-
-def prior(settings: Settings) -> Belief:
-    """What is known before any data."""
-    initial, gyro = settings.initial, settings.gyro
-    sigmas = [initial.attitude_sigma, gyro.bias_sigma, gyro.scale_sigma, initial.rate_sigma]
-    return Belief(
-        rotations.normalize(initial.attitude),
-        np.array(initial.bias),
-        np.zeros((3, 3)),
-        np.array(initial.rate),
-        np.diag(np.repeat(sigmas, (3, 3, 9, 3)) ** 2),
-    )
-
-
-def load(family: Family, members: Records, belief: Belief) -> None:
+def load(design: Design, members: Array[Member], belief: Belief) -> None:
     """Start every member from its part of a belief."""
-    for member in members:
-        indices = family.indices(member)
-        member.q, member.bias, member.rate = belief.q, belief.bias, belief.rate
-        member.scale = 0.0
-        for state in range(SCALE, RATE):
-            if state in indices:
-                entry = SCALE_ROW[state - SCALE], SCALE_COLUMN[state - SCALE]
-                member.scale[entry] = belief.scale[entry]
-        family.store(member, belief.covariance[np.ix_(indices, indices)])
+    for member, indices in zip(members, design.indices, strict=False):
+        member.q, member.rate = belief.q, belief["body.rate"]
+        member.x[: len(indices)] = belief.x[indices]
+        design.family.store(member, belief.covariance[indices[:, None], indices])
 
 
-def carry_over(old: Design, old_members: Records, new: Design, new_members: Records) -> None:
+def carry_over(
+    old: Design, old_members: Array[Member], new: Design, new_members: Array[Member]
+) -> None:
     """When a filter is only retuned, let each member keep its own state and weight."""
-    same_sizes = np.array_equal(old_members["states"], new_members["states"])
-    if old.name == new.name and same_sizes and old.bank[0].outputs == new.bank[0].outputs:
-        for field in ("q", "bias", "rate", "scale", "P", *(["weight"] * (new.name == "mmae"))):
+    names = [[list(layout.blocks) for layout in design.layouts] for design in (old, new)]
+    is_same = old.name == new.name and type(old.family) is type(new.family) and names[0] == names[1]
+    if is_same and old.bank[0].outputs == new.bank[0].outputs:
+        for field in ("q", "rate", "x", "P", *(["weight"] * (new.name == "mmae"))):
             new_members[field] = old_members[field]
 
 
-def merge(family: Family, members: Records, unknown: Floats) -> Belief:
-    """The mixture of some members. States that a member lacks have the covariance `unknown`."""
+def merge(design: Design, members: Array[Member], prior: Belief) -> Belief:
+    """The mixture of a filter's output members. The states that one lacks are as in `prior`."""
+    members, beliefs = members[: design.bank[0].outputs], []
+    for member, indices in zip(members, design.indices, strict=False):
+        belief, covariance = prior.copy(), design.family.covariance(member)
+        belief.q, belief.x[indices[3:]] = np.array(member.q), member.x[3 : len(indices)]
+        belief.restate(indices, (covariance + covariance.T) / 2)
+        beliefs.append(belief)
+    if len(beliefs) == 1:
+        return beliefs[0]
     weights = members["weight"]
-    q = np.array(members[0].q) if len(members) == 1 else rotations.average(members["q"], weights)
-    mean = Belief(
-        q * np.copysign(1.0, q @ members[0].q),
-        weights @ members["bias"],
-        np.tensordot(weights, members["scale"], 1),
-        weights @ members["rate"],
-        np.zeros_like(unknown),
-    )
-    for member in members:
-        indices = family.indices(member)
-        own = unknown.copy()
-        own[indices, :] = own[:, indices] = 0.0
-        own[np.ix_(indices, indices)] = family.covariance(member)
-        offset = _offset(member, mean) if len(members) > 1 else np.zeros(len(own))
-        mean.covariance += member.weight * ((own + own.T) / 2 + np.outer(offset, offset))
+    q = rotations.average(members["q"], weights)
+    q *= np.copysign(1.0, q @ members[0].q)
+    mean = Belief(prior.layout, q, weights @ [own.x for own in beliefs], 0.0 * prior.covariance)
+    for own, weight in zip(beliefs, weights, strict=True):
+        offset = np.concatenate([rotations.difference(own.q, q), (own.x - mean.x)[3:]])
+        mean.covariance += weight * (own.covariance + np.outer(offset, offset))
     return mean
-
-
-def _offset(member: Record, mean: Belief) -> Floats:
-    return np.concatenate(
-        [
-            rotations.difference(member.q, mean.q),
-            member.bias - mean.bias,
-            (member.scale - mean.scale)[SCALE_ROW, SCALE_COLUMN],
-            member.rate - mean.rate,
-        ]
-    )

@@ -7,68 +7,93 @@ estimate, so the filter cannot learn the turn about r from its own corrections.
 from typing import NamedTuple
 
 from attitude_estimation.filters import gyro_model, kalman
-from attitude_estimation.filters.state import (
-    BIAS,
+from attitude_estimation.filters.family import (
     CORRECT,
     COVARIANCE_BLOCK,
     PREDICT,
-    SCALE,
+    Work,
     leading_covariance,
+    move,
     observation_noise,
 )
-from attitude_estimation.jit import kernel
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
-from attitude_estimation.structs import Record
+from attitude_estimation.state.layout import BASIC, BIAS
+from attitude_estimation.state.records import (
+    QUATERNION,
+    READINGS,
+    VECTOR,
+    Member,
+    Observation,
+    Step,
+)
 
 
 class Ekf(NamedTuple):
     covariance_reset: bool = True
 
-    def indices(self, member: Record) -> list[int]:
-        return list(range(member.states))
-
-    def covariance(self, member: Record) -> Floats:
+    def covariance(self, member: Member) -> Floats:
         return leading_covariance(member)
 
-    def store(self, member: Record, covariance: Floats) -> None:
-        member.P[: member.states, : member.states] = covariance
+    def store(self, member: Member, covariance: Floats) -> None:
+        member.P[: member.layout.states, : member.layout.states] = covariance
 
 
 @kernel
-def propagate_covariance(
-    member: Record, work: Record, dt: float, angle_variance: float, states: int
-) -> None:
-    """P = F P F' + Q, where F is the identity but for `work.coupling` in its first rows."""
-    P, coupling = member.P, work.coupling
-    attitude = so3.block_at(P, 0, 0)
-    for i in range(BIAS, states):
-        own = so3.vector_at(coupling[i], 0)
+def _propagate_rows(P: Floats, work: Work, angle_variance: float, driving: int) -> None:
+    """The attitude's covariance with itself and with the states that drive it."""
+    coupling, attitude = work.coupling, so3.block_at(P, 0, 0)
+    for i in range(BIAS, driving):
+        own, walk = so3.vector_at(coupling[i], 0), work.walk[i]
         before = after = so3.vector_at(P[i], 0)
-        for j in range(BIAS, states):
+        for j in range(BIAS, driving):
             after = so3.add(after, so3.scale(P[i, j], so3.vector_at(coupling[j], 0)))
-        walk = gyro_model.walk_variance(member, i, dt)
         attitude = so3.matrix_add(attitude, so3.outer(own, before))
         attitude = so3.matrix_add(
             attitude, so3.outer(so3.add(after, so3.scale(walk / 4, own)), own)
         )
-        after = so3.add(after, so3.scale(walk / 2, own))
+        after = so3.add(so3.scale(work.decay[i], after), so3.scale(walk / 2, own))
         so3.put_vector(P[i], 0, after)
         P[0, i], P[1, i], P[2, i] = after
-        P[i, i] += walk
     noise = so3.diagonal(angle_variance, angle_variance, angle_variance)
     so3.put_block(P, 0, 0, so3.symmetric(so3.matrix_add(attitude, noise)))
 
 
+@routine
+def _propagate_many(member: Member, work: Work, dt: float, angle_variance: float) -> None:
+    P, driving = member.P, member.layout.driving
+    gyro_model.plan_processes(member, dt, work)
+    _propagate_rows(P, work, angle_variance, driving)
+    for i in range(driving, member.layout.states):
+        after = so3.vector_at(P[i], 0)
+        for j in range(BIAS, driving):
+            after = so3.add(after, so3.scale(P[i, j], so3.vector_at(work.coupling[j], 0)))
+        after = so3.scale(work.decay[i], after)
+        so3.put_vector(P[i], 0, after)
+        P[0, i], P[1, i], P[2, i] = after
+    kalman.follow_processes(member, work, BIAS)
+
+
+@kernel
+def propagate_covariance(member: Member, work: Work, dt: float, angle_variance: float) -> None:
+    """P = F P F' + Q, where F is diagonal but for `work.coupling` in its first rows."""
+    if member.layout.states > BASIC:
+        _propagate_many(member, work, dt, angle_variance)
+        return
+    walk = member.rrw_variance * dt  # a known size lets the compiler unroll the usual case
+    so3.put_vector(work.decay, BIAS, (1.0, 1.0, 1.0))
+    so3.put_vector(work.walk, BIAS, (walk, walk, walk))
+    _propagate_rows(member.P, work, angle_variance, BASIC)
+    for i in range(BIAS, BASIC):
+        member.P[i, i] += walk
+
+
 @PREDICT.of(Ekf)
-def _predict(family: Ekf, member: Record, step: Record, work: Record) -> None:
+def _predict(family: Ekf, member: Member, step: Step, work: Work) -> None:
     gyro_model.integrate(member, step, work)
-    noise = gyro_model.angle_variance(member, step)
-    if member.states == SCALE:  # a known size lets the compiler unroll the usual case
-        propagate_covariance(member, work, step.dt, noise, SCALE)
-    else:
-        propagate_covariance(member, work, step.dt, noise, member.states)
+    propagate_covariance(member, work, step.dt, gyro_model.angle_variance(member, step))
 
 
 @kernel
@@ -80,16 +105,16 @@ def project(reference: Vector, m: Matrix) -> Matrix:
 
 
 @kernel
-def linearize(
-    q: Quaternion, observation: Record, attitude: Matrix
-) -> tuple[Vector, Matrix, Matrix]:
-    """The residual, its noise, and H P H', all in the reference frame."""
+def linearize(q: Quaternion, seen: Observation, attitude: Matrix) -> tuple[Vector, Matrix, Matrix]:
+    """The residual, its noise, and the attitude's part of H P H', all in the reference frame."""
+    if seen.form == READINGS:
+        return so3.vector_at(seen.measured, 0), observation_noise(seen), so3.diagonal(0.0, 0.0, 0.0)
     to_reference = so3.to_matrix(q)
-    noise = so3.sandwich(to_reference, observation_noise(observation))
-    if observation.tracker:
-        return so3.difference(so3.quaternion_at(observation.measured, 0), q), noise, attitude
-    reference = so3.vector_at(observation.reference, 0)
-    turned = so3.apply(to_reference, so3.vector_at(observation.measured, 0))
+    noise = so3.sandwich(to_reference, observation_noise(seen))
+    if seen.form == QUATERNION:
+        return so3.difference(so3.quaternion_at(seen.measured, 0), q), noise, attitude
+    reference = so3.vector_at(seen.reference, 0)
+    turned = so3.apply(to_reference, so3.vector_at(seen.measured, 0))
     predicted = project(reference, attitude)
     # An attitude error also shortens the vector along r, to second order. That must not look
     # like an outlier.
@@ -99,34 +124,45 @@ def linearize(
 
 
 @kernel
-def apply_correction(member: Record, work: Record) -> Quaternion:
-    """Move the state by `work.correction`, and return the turn that the attitude made."""
-    turn = so3.from_rotation_vector(so3.vector_at(work.correction, 0))
-    q = so3.multiply(turn, so3.quaternion_at(member.q, 0))
-    so3.put_quaternion(member.q, 0, so3.renormalize(q))
-    gyro_model.correct_gyro(member, work)
-    return turn
+def by_attitude(seen: Observation, turn: Vector) -> Vector:
+    """H times an error of the attitude."""
+    if seen.form == VECTOR:
+        return so3.cross(so3.vector_at(seen.reference, 0), turn)
+    return turn if seen.form == QUATERNION else (0.0, 0.0, 0.0)
+
+
+@kernel
+def update(member: Member, seen: Observation, work: Work) -> Quaternion:
+    """The linearised update. Returns the turn that the attitude made."""
+    P = member.P
+    residual, noise, predicted = linearize(
+        so3.quaternion_at(member.q, 0), seen, so3.block_at(P, 0, 0)
+    )
+    for i in range(member.layout.states):
+        so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(P[i], 0)))
+    if work.linear.count:
+        predicted = kalman.add_columns(member, work, predicted)
+    kalman.update(member, work, residual, so3.matrix_add(predicted, noise))
+    return move(member, work.correction)
+
+
+@routine
+def turn_covariance(member: Member, turn: Quaternion) -> None:
+    """Express the attitude's rows of P in other axes."""
+    P, rotation = member.P, so3.to_matrix(turn)
+    so3.put_block(P, 0, 0, so3.sandwich(rotation, so3.block_at(P, 0, 0)))
+    for i in range(BIAS, member.layout.states):
+        so3.put_vector(P[i], 0, so3.apply(rotation, so3.vector_at(P[i], 0)))
+        P[0, i], P[1, i], P[2, i] = so3.vector_at(P[i], 0)
 
 
 @CORRECT.of(Ekf)
-def _correct(family: Ekf, member: Record, observation: Record, work: Record) -> None:
-    P = member.P
-    q = so3.quaternion_at(member.q, 0)
-    residual, noise, predicted = linearize(q, observation, so3.block_at(P, 0, 0))
-    reference = so3.vector_at(observation.reference, 0)
-    for i in range(member.states):
-        row = so3.vector_at(P[i], 0)
-        so3.put_vector(work.cross[i], 0, row if observation.tracker else so3.cross(reference, row))
-    kalman.update(member, work, residual, so3.matrix_add(predicted, noise))
-    turn = apply_correction(member, work)
+def _correct(family: Ekf, member: Member, seen: Observation, work: Work) -> None:
+    turn = update(member, seen, work)
     if not family.covariance_reset:  # the papers keep P as it is in body axes, which just moved
-        rotation = so3.to_matrix(turn)
-        so3.put_block(P, 0, 0, so3.sandwich(rotation, so3.block_at(P, 0, 0)))
-        for i in range(BIAS, member.states):
-            so3.put_vector(P[i], 0, so3.apply(rotation, so3.vector_at(P[i], 0)))
-            P[0, i], P[1, i], P[2, i] = so3.vector_at(P[i], 0)
+        turn_covariance(member, turn)
 
 
 @COVARIANCE_BLOCK.of(Ekf)
-def _covariance_block(family: Ekf, member: Record, start: int) -> Matrix:
-    return so3.block_at(member.P, start, start)
+def _covariance_block(family: Ekf, member: Member, row: int, column: int) -> Matrix:
+    return so3.block_at(member.P, row, column)

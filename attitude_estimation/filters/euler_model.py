@@ -1,6 +1,7 @@
 """The rigid body as a filter's model: its errors, their transition and their noise.
 
-The six errors are a turn about the reference axes, q_true = exp(e) q, and the body rate's.
+The errors are a turn about the reference axes, q_true = exp(e) q, the body rate's, and those of the
+body's blocks. The kinematic model is the same with a sphere for a body, on which only noise acts.
 """
 
 import math
@@ -8,22 +9,39 @@ import math
 import numpy as np
 
 from attitude_estimation.environment import rigid_body
-from attitude_estimation.environment.rigid_body import BODY, Load
+from attitude_estimation.environment.rigid_body import Load, RigidBody
+from attitude_estimation.filters import kalman
+from attitude_estimation.filters.family import (
+    Work,
+)
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
+from attitude_estimation.sensors.common import stated_blocks
+from attitude_estimation.sensors.common.alignment import block_vector
+from attitude_estimation.sensors.common.dispatch import BODY
+from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
 from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, Records, record
-
-STATES = 6
-MODEL = record(
-    body=BODY,
-    rate_noise=(3, 3),  # rad^2/s^3, body axes
-    gradient_noise=(3, 3),  # added while the position, and so the gravity gradient, is unknown
+from attitude_estimation.state.layout import BASIC, Offsets
+from attitude_estimation.state.records import (
+    Member,
+    Step,
 )
+from attitude_estimation.structs import Array, Struct, array
+
+
+class Model(Struct):
+    body: RigidBody
+    rate_noise: Floats = array(3, 3)  # rad^2/s^3, body axes
+    gradient_noise: Floats = array(
+        3, 3
+    )  # added while the position, and so the gravity gradient, is unknown
+    is_loaded: float  # 1, or 0 in the kinematic model
+
 
 _RATE_WALK = 1e-6  # rad/s^1.5, unless a torque noise is stated
+_KINEMATIC_WALK = 1e-5  # rad/s^1.5, which adaptation raises in a slew
 _LOW_ORBIT_RATE = 1.1e-3  # rad/s
 _GRADIENT_TIME = 300.0  # s for which a gravity gradient keeps its sense
 _LONGEST_TURN = 0.1  # rad in one step of the transition matrix
@@ -31,11 +49,12 @@ _FASTEST = 10.0  # rad/s: a filter that says more has diverged, and would be slo
 _MOST_TURN = 2000.0  # rad in one prediction: beyond it the attitude is lost anyway
 
 
-def describe_model(settings: Settings) -> Records:
-    """One MODEL. Raises InputError without an inertia."""
+def describe_model(settings: Settings) -> Array[Model]:
+    """Raises InputError without an inertia."""
     inertia = rigid_body.inertia_tensor(settings.spacecraft.inertia)
-    models = np.zeros(1, MODEL)
+    models = Model.zeros()
     model = models[0]
+    model.is_loaded = 1.0
     rigid_body.describe_body(model.body, inertia, settings)
     density = settings.gyroless.torque_noise or _RATE_WALK * np.trace(inertia) / 3
     agility = model.body.inverse @ model.body.inverse
@@ -47,12 +66,19 @@ def describe_model(settings: Settings) -> Records:
     return models
 
 
+def describe_kinematics() -> Array[Model]:
+    models = Model.zeros()
+    models[0].body.inertia = models[0].body.inverse = np.eye(3)
+    models[0].rate_noise = _KINEMATIC_WALK**2 * np.eye(3)
+    return models
+
+
 @kernel
-def load_of(step: Record) -> Load:
+def load_of(model: Model, step: Step) -> Load:
     return Load(
-        so3.vector_at(step.torque, 0),
-        so3.vector_at(step.momentum, 0),
-        so3.vector_at(step.dipole, 0),
+        so3.scale(model.is_loaded, so3.vector_at(step.torque, 0)),
+        so3.scale(model.is_loaded, so3.vector_at(step.momentum, 0)),
+        so3.scale(model.is_loaded, so3.vector_at(step.dipole, 0)),
         (0.0, 0.0, 0.0),
         so3.vector_at(step.field, 0),
         so3.vector_at(step.field_rate, 0),
@@ -61,15 +87,48 @@ def load_of(step: Record) -> Load:
     )
 
 
+@routine
+def with_errors(model: Model, layout: Offsets, x: Floats, load: Load, body: RigidBody) -> Load:
+    """Describe the body as a state estimates it, and return the load with its dipole and torque."""
+    at, nominal = layout.at[BODY], model.body
+    body.gradient = nominal.gradient
+    so3.put_vector(body.weight, 0, so3.vector_at(nominal.weight, 0))
+    inertia, inverse = so3.block_at(nominal.inertia, 0, 0), so3.block_at(nominal.inverse, 0, 0)
+    if start := at[stated_blocks.INERTIA]:
+        (xx, yy, zz), (xy, xz, yz) = so3.vector_at(x, start), so3.vector_at(x, start + 3)
+        estimated = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
+        if so3.is_positive_definite(estimated):
+            inertia, axes = estimated, so3.diagonal(1.0, 1.0, 1.0)
+            inverse = (
+                so3.solve(inertia, axes[0]),
+                so3.solve(inertia, axes[1]),
+                so3.solve(inertia, axes[2]),
+            )
+    so3.put_block(body.inertia, 0, 0, inertia)
+    so3.put_block(body.inverse, 0, 0, inverse)
+    dipole = so3.add(load.dipole, block_vector(x, at[stated_blocks.DIPOLE]))
+    slow = block_vector(x, at[stated_blocks.TORQUE])
+    return Load(
+        load.torque,
+        load.momentum,
+        dipole,
+        slow,
+        load.field,
+        load.field_rate,
+        load.position,
+        load.velocity,
+    )
+
+
 @kernel
-def is_beyond_reach(model: Record, load: Load, rate: Vector, dt: float) -> bool:
-    turn = rigid_body.quickest_rate(model.body, load, rate, dt) * abs(dt)
+def is_beyond_reach(body: RigidBody, load: Load, rate: Vector, dt: float) -> bool:
+    turn = rigid_body.quickest_rate(body, load, rate, dt) * abs(dt)
     return not (turn < _MOST_TURN and so3.norm(rate) < _FASTEST)
 
 
 @routine
 def add_noise(
-    model: Record, load: Load, noise_factor: float, dt: float, q: Quaternion, P: Floats
+    model: Model, load: Load, noise_factor: float, dt: float, q: Quaternion, P: Floats
 ) -> None:
     """A white torque over a step, `noise_factor` times as strong in variance as stated."""
     noise = so3.matrix_scale(noise_factor, so3.block_at(model.rate_noise, 0, 0))
@@ -95,7 +154,7 @@ def _spin_slope(inertia: Matrix, v: Vector, total: Vector) -> Matrix:
 
 @routine
 def _slopes(
-    body: Record, load: Load, t: float, q: Quaternion, rate: Vector
+    body: RigidBody, load: Load, t: float, q: Quaternion, rate: Vector
 ) -> tuple[Matrix, Matrix]:
     """The derivatives of the angular acceleration by the attitude error and by the rate."""
     inertia, inverse = so3.block_at(body.inertia, 0, 0), so3.block_at(body.inverse, 0, 0)
@@ -117,48 +176,96 @@ def _slopes(
 
 
 @routine
+def block_slopes(
+    body: RigidBody,
+    layout: Offsets,
+    load: Load,
+    t: float,
+    q: Quaternion,
+    rate: Vector,
+    slopes: Floats,
+) -> None:
+    """Row j of `slopes` becomes the derivative of the angular acceleration by state j."""
+    at, inverse = layout.at[BODY], so3.block_at(body.inverse, 0, 0)
+    _, field, position, _ = rigid_body.in_body_axes(load, t, so3.to_matrix(so3.conjugate(q)))
+    if start := at[stated_blocks.DIPOLE]:
+        so3.put_block(slopes, start, 0, so3.times_transpose(so3.skew(field), inverse))
+    if start := at[stated_blocks.TORQUE]:
+        so3.put_block(slopes, start, 0, inverse)
+    if start := at[stated_blocks.INERTIA]:
+        acceleration = rigid_body.angular_acceleration(body, load, t, q, rate)
+        pulled = so3.scale(rigid_body.gradient_strength(body, position), position)
+        for k in range(6):
+            axes = so3.diagonal(1.0, 1.0, 1.0)
+            unit = so3.outer(axes[INERTIA_ROW[k]], axes[INERTIA_COLUMN[k]])
+            unit = so3.matrix_add(unit, so3.transpose(unit)) if k > 2 else unit
+            torque = so3.add(
+                so3.cross(so3.apply(unit, rate), rate), so3.cross(pulled, so3.apply(unit, position))
+            )
+            so3.put_vector(
+                slopes[start + k],
+                0,
+                so3.apply(inverse, so3.subtract(torque, so3.apply(unit, acceleration))),
+            )
+
+
+@routine
 def linearised_step(
-    model: Record, load: Load, dt: float, q: Quaternion, rate: Vector, transition: Floats
+    layout: Offsets, load: Load, dt: float, q: Quaternion, rate: Vector, work: Work
 ) -> tuple[Quaternion, Vector]:
-    """The state after a step. Row j of `transition` becomes what a unit error j has turned into."""
-    for i in range(STATES):
-        for j in range(STATES):
-            transition[i, j] = 1.0 if i == j else 0.0
-    if is_beyond_reach(model, load, rate, dt):
+    """Attitude and rate of `work.body` after a step. Row j of `work.root` becomes the errors of
+    those two that a unit error j has led to."""
+    body, transition, forcing = work.body, work.root, work.coupling
+    for j in range(layout.driving):
+        so3.put_vector(forcing[j], 0, (0.0, 0.0, 0.0))
+        for i in range(BASIC):
+            transition[j, i] = 1.0 if i == j else 0.0
+    if is_beyond_reach(body, load, rate, dt):
         return q, (math.nan, math.nan, math.nan)
-    count = 1 + int(rigid_body.quickest_rate(model.body, load, rate, dt) * dt / _LONGEST_TURN)
+    count = 1 + int(rigid_body.quickest_rate(body, load, rate, dt) * dt / _LONGEST_TURN)
     h = dt / count
     for k in range(count):
         before = rate
         middle = so3.multiply(q, so3.from_rotation_vector(so3.scale(h / 2, rate)))
-        q, rate = rigid_body.runge_kutta(model.body, load, k * h, h, q, rate)
+        q, rate = rigid_body.runge_kutta(body, load, k * h, h, q, rate)
         mean_rate = so3.scale(0.5, so3.add(before, rate))
-        by_turn, by_rate = _slopes(model.body, load, (k + 0.5) * h, middle, mean_rate)
+        by_turn, by_rate = _slopes(body, load, (k + 0.5) * h, middle, mean_rate)
+        if layout.driving > BASIC:
+            block_slopes(body, layout, load, (k + 0.5) * h, middle, mean_rate, forcing)
         to_reference = so3.to_matrix(middle)
-        for row in transition[:STATES]:
-            first_turn, first_spin = so3.vector_at(row, 0), so3.vector_at(row, 3)
+        for j in range(layout.driving):
+            first_turn, first_spin = (
+                so3.vector_at(transition[j], 0),
+                so3.vector_at(transition[j], 3),
+            )
             turn, spin = first_turn, first_spin
             for order in (3.0, 2.0, 1.0):  # exp(F h) to third order, by Horner's rule
                 change = so3.add(so3.apply(by_turn, turn), so3.apply(by_rate, spin))
+                change = so3.add(change, so3.vector_at(forcing[j], 0))
                 turn = so3.add(first_turn, so3.scale(h / order, so3.apply(to_reference, spin)))
                 spin = so3.add(first_spin, so3.scale(h / order, change))
-            so3.put_vector(row, 0, turn)
-            so3.put_vector(row, 3, spin)
+            so3.put_vector(transition[j], 0, turn)
+            so3.put_vector(transition[j], 3, spin)
     return q, rate
 
 
 @routine
-def carry_covariance(P: Floats, transition: Floats, spare: Floats) -> None:
-    """P = F P F', with F' in `transition`."""
-    for i in range(STATES):
-        for j in range(STATES):
-            total = 0.0
-            for k in range(STATES):
-                total += transition[k, i] * P[k, j]
-            spare[i, j] = total
-    for i in range(STATES):
+def carry_covariance(member: Member, work: Work, dt: float) -> None:
+    """P = F P F' after `linearised_step`, and the blocks' own processes."""
+    layout, P, transition, rows = member.layout, member.P, work.root, work.points
+    kalman.plan_processes(layout, dt, work)
+    for i in range(BASIC):
+        for j in range(layout.states):
+            rows[i, j] = 0.0
+        for k in range(layout.driving):
+            for j in range(layout.states):
+                rows[i, j] += transition[k, i] * P[k, j]
+    for i in range(BASIC):
         for j in range(i + 1):
             total = 0.0
-            for k in range(STATES):
-                total += spare[i, k] * transition[k, j]
+            for k in range(layout.driving):
+                total += rows[i, k] * transition[k, j]
             P[i, j] = P[j, i] = total
+        for j in range(BASIC, layout.states):
+            P[i, j] = P[j, i] = rows[i, j] * work.decay[j]
+    kalman.follow_processes(member, work, BASIC)

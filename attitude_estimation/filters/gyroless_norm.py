@@ -1,7 +1,7 @@
 """Sekhavat's filter as published: seven additive states, and the norm as a measurement.
 
 The states are the four numbers of a quaternion of any length, and the rate. `member.q` keeps the
-direction of that quaternion, and the entry of P after the covariance its length.
+direction of that quaternion, and `member.x[0]` its length.
 """
 
 import math
@@ -12,11 +12,12 @@ import numpy as np
 from attitude_estimation import rotations
 from attitude_estimation.environment.rigid_body import coast
 from attitude_estimation.filters import euler_model, kalman
-from attitude_estimation.filters.gyroless import INDICES
-from attitude_estimation.filters.state import (
+from attitude_estimation.filters.euler_model import Model
+from attitude_estimation.filters.family import (
     CORRECT,
     COVARIANCE_BLOCK,
     PREDICT,
+    Work,
     leading_covariance,
     observation_noise,
 )
@@ -24,31 +25,30 @@ from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion
 from attitude_estimation.samples import Floats
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.state.layout import RATE
+from attitude_estimation.state.records import QUATERNION, READINGS, Member, Observation, Step
+from attitude_estimation.structs import Array
 
 STATES = 7
 _POINTS = 2 * STATES
-_LENGTH = STATES  # row and column of P
+_LENGTH = 0
 _NORM = 3  # in a sigma point's row of measurements, after the sensor's three
 
 
 class GyrolessNorm(NamedTuple):
-    models: Records  # one MODEL
+    models: Array[Model]
     norm_variance: float
 
-    def indices(self, member: Record) -> list[int]:
-        return list(INDICES)
-
-    def covariance(self, member: Record) -> Floats:
+    def covariance(self, member: Member) -> Floats:
         to_errors = _from_errors(member.q).T
-        to_errors[:3] *= 4 / member.P[_LENGTH, _LENGTH]
+        to_errors[:3] *= 4 / member.x[_LENGTH]
         return np.asarray(to_errors @ leading_covariance(member) @ to_errors.T)
 
-    def store(self, member: Record, covariance: Floats) -> None:
+    def store(self, member: Member, covariance: Floats) -> None:
         to_states = _from_errors(member.q)
         member.P[:STATES, :STATES] = to_states @ covariance @ to_states.T
         member.P[:4, :4] += np.outer(member.q, member.q) * np.trace(covariance[:3, :3]) / 12
-        member.P[_LENGTH, _LENGTH] = 1.0
+        member.x[_LENGTH] = 1.0
 
 
 def _from_errors(q: Floats) -> Floats:
@@ -65,12 +65,12 @@ def _turned(q: Quaternion, axis: int) -> Quaternion:
 
 
 @routine
-def _draw(member: Record, work: Record) -> None:
+def _draw(member: Member, work: Work) -> None:
     kalman.cholesky(member.P, work.root, STATES, STATES)
     for point in range(_POINTS):
         offset = math.sqrt(STATES) * (1.0 if point % 2 else -1.0)
         for i in range(STATES):
-            mean = member.q[i] * member.P[_LENGTH, _LENGTH] if i < 4 else member.rate[i - 4]
+            mean = member.q[i] * member.x[_LENGTH] if i < 4 else member.rate[i - 4]
             work.points[point, i] = mean + offset * work.root[point // 2, i]
 
 
@@ -94,19 +94,21 @@ def _scatter(a: Floats, i: int, b: Floats, j: int) -> float:
 
 
 @kernel
-def _keep(member: Record, state: Floats) -> None:
+def _keep(member: Member, state: Floats) -> None:
     q = so3.quaternion_at(state, 0)
-    member.P[_LENGTH, _LENGTH] = math.sqrt(so3.quaternion_dot(q, q))
+    member.x[_LENGTH] = math.sqrt(so3.quaternion_dot(q, q))
     so3.put_quaternion(member.q, 0, so3.normalize(q))
     so3.put_vector(member.rate, 0, so3.vector_at(state, 4))
+    so3.put_vector(member.x, RATE, so3.vector_at(state, 4))
 
 
 @PREDICT.of(GyrolessNorm)
-def _predict(family: GyrolessNorm, member: Record, step: Record, work: Record) -> None:
-    model, load, P, points = family.models[0], euler_model.load_of(step), member.P, work.points
+def _predict(family: GyrolessNorm, member: Member, step: Step, work: Work) -> None:
+    model, P, points = family.models[0], member.P, work.points
+    load = euler_model.load_of(model, step)
     _draw(member, work)
     for point in points[:_POINTS]:
-        if euler_model.is_beyond_reach(model, load, so3.vector_at(point, 4), step.dt):
+        if euler_model.is_beyond_reach(model.body, load, so3.vector_at(point, 4), step.dt):
             P[0, 0] = math.inf
             return
         q = so3.quaternion_at(point, 0)
@@ -138,19 +140,24 @@ def _predict(family: GyrolessNorm, member: Record, step: Record, work: Record) -
 
 
 @CORRECT.of(GyrolessNorm)
-def _correct(family: GyrolessNorm, member: Record, observation: Record, work: Record) -> None:
+def _correct(family: GyrolessNorm, member: Member, seen: Observation, work: Work) -> None:
     points, misses, state, P = work.points, work.quaternions, work.weights, member.P
+    if seen.form == READINGS:
+        member.nis = math.nan  # the paper's form has no model of them
+        return
     _draw(member, work)
-    measured = so3.quaternion_at(observation.measured, 0)
+    measured = so3.quaternion_at(seen.measured, 0)
     for point in range(_POINTS):  # (13), less what was measured
         q = so3.quaternion_at(points[point], 0)
         square = so3.quaternion_dot(q, q)
         to_body = so3.conjugate(so3.normalize(q))
-        if observation.tracker:
+        if seen.form == QUATERNION:
             miss = so3.scale(-1.0, so3.to_rotation_vector(so3.multiply(to_body, measured)))
         else:
-            seen = so3.rotate(to_body, so3.vector_at(observation.reference, 0))
-            miss = so3.subtract(so3.scale(square, seen), (measured[0], measured[1], measured[2]))
+            expected = so3.rotate(to_body, so3.vector_at(seen.reference, 0))
+            miss = so3.subtract(
+                so3.scale(square, expected), (measured[0], measured[1], measured[2])
+            )
         so3.put_quaternion(misses[point], 0, (miss[0], miss[1], miss[2], square - 1.0))
     _centre(points, STATES, state)
     _centre(misses, 4, work.correction)
@@ -175,7 +182,7 @@ def _correct(family: GyrolessNorm, member: Record, observation: Record, work: Re
         for k in range(3):
             explained = with_norm[i] * precision * with_norm[k]
             work.root[i, k] = _scatter(misses, i, misses, k) - explained
-    covariance = so3.matrix_add(so3.block_at(work.root, 0, 0), observation_noise(observation))
+    covariance = so3.matrix_add(so3.block_at(work.root, 0, 0), observation_noise(seen))
     kalman.update(member, work, so3.subtract(residual, so3.scale(pull, with_norm)), covariance)
     for i in range(STATES):
         state[i] += work.correction[i]
@@ -183,15 +190,15 @@ def _correct(family: GyrolessNorm, member: Record, observation: Record, work: Re
 
 
 @COVARIANCE_BLOCK.of(GyrolessNorm)
-def _covariance_block(family: GyrolessNorm, member: Record, start: int) -> Matrix:
+def _covariance_block(family: GyrolessNorm, member: Member, row: int, column: int) -> Matrix:
     P = member.P
-    if start:
+    if row:
         return so3.block_at(P, 4, 4)
-    q = so3.quaternion_scale(4.0 / P[_LENGTH, _LENGTH], so3.quaternion_at(member.q, 0))
+    q = so3.quaternion_scale(4.0 / member.x[_LENGTH], so3.quaternion_at(member.q, 0))
     x, y, z = _turned(q, 0), _turned(q, 1), _turned(q, 2)
     block = so3.diagonal(0.0, 0.0, 0.0)
     for i in range(4):
-        row = so3.quaternion_at(P[i], 0)
-        spread = so3.quaternion_dot(row, x), so3.quaternion_dot(row, y), so3.quaternion_dot(row, z)
+        own = so3.quaternion_at(P[i], 0)
+        spread = so3.quaternion_dot(own, x), so3.quaternion_dot(own, y), so3.quaternion_dot(own, z)
         block = so3.matrix_add(block, so3.outer((x[i], y[i], z[i]), spread))
     return so3.symmetric(block)

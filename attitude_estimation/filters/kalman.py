@@ -1,41 +1,18 @@
-"""The Kalman update for a measurement of three numbers, and the Cholesky factor."""
+"""The Kalman update for a measurement of three numbers, the blocks' own processes, and Cholesky."""
 
 import math
 
-from attitude_estimation.filters.state import SCALE
-from attitude_estimation.jit import kernel
+from attitude_estimation.filters.family import (
+    Work,
+)
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
-from attitude_estimation.structs import Record
-
-
-@kernel
-def factor(m: Matrix) -> tuple[Vector, Vector]:
-    """m = L D L'. Returns L's entries (1, 0), (2, 0) and (2, 1), and the diagonal of 1 / D."""
-    first = 1.0 / m[0][0]
-    l10, l20 = m[1][0] * first, m[2][0] * first
-    second = 1.0 / (m[1][1] - l10 * m[1][0])
-    rest = m[2][1] - l20 * m[1][0]
-    l21 = rest * second
-    return (l10, l20, l21), (first, second, 1.0 / (m[2][2] - l20 * m[2][0] - l21 * rest))
-
-
-@kernel
-def above_rounding(covariance: Matrix) -> Matrix:
-    """The covariance, unless its least variance is lost in the rounding of its largest."""
-    margin = 1e-13 * so3.trace(covariance)
-    _, precision = factor(so3.matrix_add(covariance, so3.diagonal(-margin, -margin, -margin)))
-    if min(precision[0], precision[1], precision[2]) > 0.0:
-        return covariance
-    widened = covariance
-    for _attempt in range(8):
-        widened = so3.matrix_add(covariance, so3.diagonal(margin, margin, margin))
-        _, precision = factor(widened)
-        if min(precision[0], precision[1], precision[2]) > 0.0:
-            break
-        margin *= 100.0
-    return so3.matrix_add(widened, so3.diagonal(margin, margin, margin))
+from attitude_estimation.state.layout import BASIC, Offsets
+from attitude_estimation.state.records import (
+    Member,
+)
 
 
 @kernel
@@ -51,7 +28,7 @@ def _weigh(precision: Vector, v: Vector) -> Vector:
 
 
 @kernel
-def note_innovation(member: Record, innovation: Vector, precision: Vector) -> None:
+def note_innovation(member: Member, innovation: Vector, precision: Vector) -> None:
     so3.put_vector(member.innovation, 0, innovation)
     so3.put_vector(member.precision, 0, precision)
     positive = min(precision[0], precision[1], precision[2]) > 0.0
@@ -60,7 +37,7 @@ def note_innovation(member: Record, innovation: Vector, precision: Vector) -> No
 
 @kernel
 def _update(
-    P: Floats, work: Record, lower: Vector, precision: Vector, innovation: Vector, states: int
+    P: Floats, work: Work, lower: Vector, precision: Vector, innovation: Vector, states: int
 ) -> None:
     cross = work.cross
     for i in range(states):
@@ -72,16 +49,91 @@ def _update(
             P[i, j] = P[j, i] = P[i, j] - so3.dot(gain, so3.vector_at(cross[j], 0))
 
 
+@routine
+def _update_many(
+    member: Member, work: Work, lower: Vector, precision: Vector, innovation: Vector
+) -> None:
+    """`_update` by whole rows, which vectorises. Considered states are left alone (Schmidt)."""
+    layout, n = member.layout, member.layout.states
+    x, y, z = work.points[0], work.points[1], work.points[2]
+    root = math.sqrt(abs(precision[0])), math.sqrt(abs(precision[1])), math.sqrt(abs(precision[2]))
+    whitened = _weigh(root, innovation)
+    for i in range(n):
+        own = _weigh(root, decorrelate(lower, so3.vector_at(work.cross[i], 0)))
+        x[i], y[i], z[i] = own
+        work.correction[i] = 0.0 if layout.considered[i] else so3.dot(own, whitened)
+    for i in range(n):
+        row, a, b, c = member.P[i], x[i], y[i], z[i]
+        if layout.considered[i]:
+            for j in range(n):
+                row[j] -= 0.0 if layout.considered[j] else a * x[j] + b * y[j] + c * z[j]
+        else:
+            for j in range(n):
+                row[j] -= a * x[j] + b * y[j] + c * z[j]
+
+
+@routine
+def add_columns(member: Member, work: Work, covariance: Matrix) -> Matrix:
+    """Add the columns of `work.linear` to `work.cross`, and to the innovation's covariance."""
+    linear, cross = work.linear, work.cross
+    for k in range(linear.count):
+        shared = so3.vector_at(cross[linear.states[k]], 0)
+        covariance = so3.matrix_add(
+            covariance, so3.outer(so3.vector_at(linear.columns[k], 0), shared)
+        )
+    for i in range(member.layout.states):
+        shared = so3.vector_at(cross[i], 0)
+        for k in range(linear.count):
+            column = so3.vector_at(linear.columns[k], 0)
+            shared = so3.add(shared, so3.scale(member.P[i, linear.states[k]], column))
+        so3.put_vector(cross[i], 0, shared)
+    for k in range(linear.count):
+        shared = so3.vector_at(cross[linear.states[k]], 0)
+        covariance = so3.matrix_add(
+            covariance, so3.outer(shared, so3.vector_at(linear.columns[k], 0))
+        )
+    return so3.symmetric(covariance)
+
+
 @kernel
-def update(member: Record, work: Record, residual: Vector, covariance: Matrix) -> None:
+def update(member: Member, work: Work, residual: Vector, covariance: Matrix) -> None:
     """Challa (34) to (36): from `work.cross`, shrink P and fill `work.correction`."""
-    lower, precision = factor(covariance)
+    lower, precision = so3.factor(covariance)
     innovation = decorrelate(lower, residual)
     note_innovation(member, innovation, precision)
-    if member.states == SCALE:  # a known size lets the compiler unroll the usual case
-        _update(member.P, work, lower, precision, innovation, SCALE)
+    if member.layout.states == BASIC and not member.layout.considers:  # unrolled
+        _update(member.P, work, lower, precision, innovation, BASIC)
     else:
-        _update(member.P, work, lower, precision, innovation, member.states)
+        _update_many(member, work, lower, precision, innovation)
+
+
+@routine
+def plan_processes(layout: Offsets, dt: float, work: Work) -> None:
+    """Fill `work.decay` and `work.walk`: exactly, for a random walk or a Gauss-Markov process."""
+    rate, lost = 0.0, 0.0
+    for i in range(3, layout.states):
+        if layout.decay_rate[i] == 0.0:
+            work.decay[i], work.walk[i] = 1.0, layout.variance[i] * dt
+            continue
+        if layout.decay_rate[i] != rate:
+            rate = layout.decay_rate[i]
+            lost = -math.expm1(-rate * dt)
+        work.decay[i], work.walk[i] = 1.0 - lost, layout.variance[i] * lost * (2.0 - lost)
+
+
+@routine
+def follow_processes(member: Member, work: Work, first: int) -> None:
+    """Let the states from `first` on decay and wander, apart from the earlier ones."""
+    P, decay, n = member.P, work.decay, member.layout.states
+    for i in range(first, n):
+        if decay[i] != 1.0:
+            member.x[i] *= decay[i]
+            row, own = P[i], decay[i]
+            for j in range(first, n):
+                row[j] *= own * decay[j]
+                if decay[j] == 1.0:
+                    P[j, i] = row[j]
+        P[i, i] += work.walk[i]
 
 
 @kernel

@@ -1,11 +1,12 @@
 """The Rauch-Tung-Striebel backward step, for the EKF's error state."""
 
 from attitude_estimation.filters import kalman
-from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats
-from attitude_estimation.structs import Record
+from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.records import Member
 
 
 @kernel
@@ -22,30 +23,27 @@ def _solve(root: Floats, row: Floats, states: int) -> None:
 
 
 @kernel
-def step_back(filtered: Record, predicted: Record, later: Record, work: Record) -> None:
+def step_back(filtered: Member, predicted: Member, later: Member, work: Work) -> None:
     """Smooth `filtered`, given its prediction across a step and the smoothed state after it.
 
-    `work.coupling` is that step's. The state's part is left in `work.correction`.
+    `work.coupling` and `work.decay` are that step's. The state's part is left in `work.correction`.
     """
-    n, P, gain, scratch = filtered.states, filtered.P, work.points, work.weights
+    n, P, gain, scratch = filtered.layout.states, filtered.P, work.points, work.weights
 
     # gain = P F' / P_predicted
     kalman.cholesky(predicted.P, work.root, n, n)
     for i in range(n):
         for j in range(n):
-            gain[i, j] = P[i, j]
-        for j in range(BIAS, n):
+            gain[i, j] = P[i, j] * (work.decay[j] if j >= BIAS else 1.0)
+        for j in range(BIAS, filtered.layout.driving):
             for axis in range(3):
                 gain[i, axis] += P[i, j] * work.coupling[j, axis]
         _solve(work.root, gain[i], n)
 
     turn = so3.difference(so3.quaternion_at(later.q, 0), so3.quaternion_at(predicted.q, 0))
     so3.put_vector(scratch, 0, turn)
-    for axis in range(3):
-        scratch[BIAS + axis] = later.bias[axis] - predicted.bias[axis]
-    for k in range(n - SCALE):
-        row, column = SCALE_ROW[k], SCALE_COLUMN[k]
-        scratch[SCALE + k] = later.scale[row, column] - predicted.scale[row, column]
+    for i in range(BIAS, n):
+        scratch[i] = later.x[i] - predicted.x[i]
     for i in range(n):
         work.correction[i] = 0.0
         for j in range(n):

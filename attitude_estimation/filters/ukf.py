@@ -3,29 +3,37 @@
 Errors are about the body axes. The paper augments the state with the noises, which are additive:
 their sigma points differ from the centre by the noise alone. So the spread and the weights here
 are the augmented ones, while those points are summed in closed form rather than propagated.
+The blocks of the measuring sensors act linearly, so they need no sigma points of their own either.
 """
 
 import math
 from typing import NamedTuple
 
 from attitude_estimation import rotations
-from attitude_estimation.filters import gyro_model, kalman
-from attitude_estimation.filters.state import (
-    BIAS,
+from attitude_estimation.filters import ekf, gyro_model, kalman
+from attitude_estimation.filters.family import (
     CORRECT,
     COVARIANCE_BLOCK,
     PREDICT,
-    SCALE,
-    SCALE_COLUMN,
-    SCALE_ROW,
+    Work,
     leading_covariance,
+    move_blocks,
     observation_noise,
 )
-from attitude_estimation.jit import kernel
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
-from attitude_estimation.structs import Record
+from attitude_estimation.state.layout import BASIC, BIAS
+from attitude_estimation.state.records import (
+    QUATERNION,
+    READINGS,
+    VECTOR,
+    Linearization,
+    Member,
+    Observation,
+    Step,
+)
 
 _NEGLIGIBLE = 1e-10  # rad: so small a turn simply adds to another
 
@@ -36,15 +44,14 @@ class Ukf(NamedTuple):
     centre_excess: float  # 1 - alpha^2 + beta, (25)
     exact_inverse: bool  # (56) only approximates the inverse of (46), and so leaks variance
 
-    def indices(self, member: Record) -> list[int]:
-        return list(range(member.states))
-
-    def covariance(self, member: Record) -> Floats:
+    def covariance(self, member: Member) -> Floats:
         return turn_attitude(leading_covariance(member), rotations.to_matrix(member.q))
 
-    def store(self, member: Record, covariance: Floats) -> None:
+    def store(self, member: Member, covariance: Floats) -> None:
         to_body = rotations.to_matrix(member.q).T
-        member.P[: member.states, : member.states] = turn_attitude(covariance.copy(), to_body)
+        member.P[: member.layout.states, : member.layout.states] = turn_attitude(
+            covariance.copy(), to_body
+        )
 
 
 def turn_attitude(covariance: Floats, rotation: Floats) -> Floats:
@@ -77,14 +84,21 @@ def _to_error(family: Ukf, q: Quaternion) -> Vector:
 
 
 @kernel
-def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: int) -> None:
+def _predict_states(
+    family: Ukf, member: Member, step: Step, work: Work, n: int, states: int
+) -> None:
+    """The first `n` of the `states` drive the attitude."""
+    layout, is_basic = member.layout, n == BASIC
     P, root, turns, errors, dt = member.P, work.root, work.quaternions, work.points, step.dt
     reach = math.sqrt(2 * n + family.spread)
     weight = 0.5 / (2 * n + family.spread)
-    kalman.cholesky(P, root, n, n)
+    kalman.cholesky(P, root, states, n)
 
-    unbiased = so3.subtract(so3.vector_at(step.gyro, 0), so3.vector_at(member.bias, 0))
-    to_body = gyro_model.gyro_to_body(member, step)
+    unbiased = gyro_model.unbiased(layout, member.x, step, so3.vector_at(step.gyro, 0))
+    to_body = mounting = so3.block_at(step.mounting, 0, 0)
+    if not is_basic:
+        lost = so3.matrix_product(mounting, gyro_model.scale_matrix(layout, member.x))
+        to_body = so3.matrix_add(mounting, so3.matrix_scale(-1.0, lost))
     rate = so3.apply(to_body, unbiased)
     centre = so3.from_rotation_vector(so3.scale(dt, rate))
 
@@ -92,12 +106,14 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
     mean_error = (0.0, 0.0, 0.0)
     for point in range(2 * n):
         column, offset = root[point >> 1], reach if point & 1 else -reach
-        reading = so3.subtract(unbiased, so3.scale(offset, so3.vector_at(column, BIAS)))
+        bias = (
+            so3.vector_at(column, BIAS) if is_basic else gyro_model.total_bias(layout, column, step)
+        )
+        reading = so3.subtract(unbiased, so3.scale(offset, bias))
         own_rate = so3.apply(to_body, reading)
-        for k in range(n - SCALE):
-            lost = offset * column[SCALE + k] * reading[SCALE_COLUMN[k]]
-            axis = so3.transpose(so3.block_at(step.mounting, 0, 0))[SCALE_ROW[k]]
-            own_rate = so3.subtract(own_rate, so3.scale(lost, axis))
+        if not is_basic:
+            error = so3.apply(mounting, so3.apply(gyro_model.scale_matrix(layout, column), reading))
+            own_rate = so3.subtract(own_rate, so3.scale(offset, error))
         turn = so3.from_rotation_vector(so3.scale(dt, own_rate))
         if point < 2 * BIAS:  # the factor is triangular: later columns leave the attitude alone
             start = _to_quaternion(family, so3.scale(offset, so3.vector_at(column, 0)))
@@ -113,7 +129,7 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
     so3.put_quaternion(member.q, 0, so3.renormalize(q))
     so3.put_vector(member.rate, 0, rate)
 
-    # (59) and (60). The bias and scale errors do not move, so their block keeps its value.
+    # (59) and (60). The other states do not depend on the attitude, so their block keeps its value.
     back = so3.conjugate(shift)
     error = _to_error(family, back)
     if so3.dot(error, error) > _NEGLIGIBLE**2:
@@ -121,7 +137,7 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
             turn = so3.multiply(back, so3.quaternion_at(turns[point], 0))
             so3.put_vector(errors[point], 0, so3.subtract(_to_error(family, turn), error))
     attitude = so3.outer(so3.scale(1.0 - 2 * n * weight + family.centre_excess, error), error)
-    for i in range(BIAS, n):
+    for i in range(BIAS, states):
         so3.put_vector(P[i], 0, (0.0, 0.0, 0.0))
     for j in range(n):
         minus = so3.add(so3.vector_at(errors[2 * j], 0), error)
@@ -129,24 +145,24 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
         attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, minus), minus))
         attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, plus), plus))
         slope = so3.scale(weight * reach, so3.subtract(plus, minus))
-        for i in range(BIAS, n):
+        for i in range(BIAS, states):
             so3.put_vector(P[i], 0, so3.add(so3.vector_at(P[i], 0), so3.scale(root[j, i], slope)))
 
-    # (41), with the walk of scale and misalignment treated like that of the bias.
-    axes = so3.transpose(so3.block_at(step.mounting, 0, 0))
-    for i in range(BIAS, n):
-        if i < SCALE:
-            coupling = so3.scale(-dt, axes[i - BIAS])
-        else:
-            coupling = so3.scale(
-                -dt * unbiased[SCALE_COLUMN[i - SCALE]], axes[SCALE_ROW[i - SCALE]]
-            )
-        walk = gyro_model.walk_variance(member, i, dt)
-        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(walk / 4, coupling), coupling))
-        shared = so3.add(so3.vector_at(P[i], 0), so3.scale(walk / 2, coupling))
+    # (41), with the walk of the gyro's other errors treated like that of the bias.
+    gyro_model.plan_processes(member, dt, work)
+    if is_basic:
+        so3.put_block(work.coupling, BIAS, 0, so3.transpose(so3.matrix_scale(-dt, mounting)))
+    else:
+        gyro_model.couple(layout, member.x, step, so3.matrix_scale(dt, mounting), work.coupling)
+    for i in range(BIAS, states):
+        shared = so3.scale(work.decay[i], so3.vector_at(P[i], 0))
+        if i < n:
+            coupling, walk = so3.vector_at(work.coupling[i], 0), work.walk[i]
+            attitude = so3.matrix_add(attitude, so3.outer(so3.scale(walk / 4, coupling), coupling))
+            shared = so3.add(shared, so3.scale(walk / 2, coupling))
         so3.put_vector(P[i], 0, shared)
         P[0, i], P[1, i], P[2, i] = shared
-        P[i, i] += walk
+    kalman.follow_processes(member, work, BIAS)
     noise = gyro_model.angle_variance(member, step)
     so3.put_block(
         P, 0, 0, so3.symmetric(so3.matrix_add(attitude, so3.diagonal(noise, noise, noise)))
@@ -154,46 +170,57 @@ def _predict_states(family: Ukf, member: Record, step: Record, work: Record, n: 
 
 
 @PREDICT.of(Ukf)
-def _predict(family: Ukf, member: Record, step: Record, work: Record) -> None:
-    if member.states == SCALE:  # a known size lets the compiler unroll the usual case
-        _predict_states(family, member, step, work, SCALE)
+def _predict(family: Ukf, member: Member, step: Step, work: Work) -> None:
+    if member.layout.states == BASIC:  # a known size lets the compiler unroll the usual case
+        _predict_states(family, member, step, work, BASIC, BASIC)
     else:
-        _predict_states(family, member, step, work, member.states)
+        _predict_states(family, member, step, work, member.layout.driving, member.layout.states)
 
 
 @kernel
-def _seen_from(family: Ukf, turn: Quaternion, expected: Vector, tracker: int) -> Vector:
+def _seen_from(family: Ukf, turn: Quaternion, expected: Vector, form: int) -> Vector:
     """(61): how the measurement of a sigma point differs from the centre's."""
-    if tracker:
-        return _to_error(family, turn)
+    if form != VECTOR:
+        return _to_error(family, turn) if form == QUATERNION else (0.0, 0.0, 0.0)
     return so3.subtract(so3.rotate(so3.conjugate(turn), expected), expected)
 
 
-@kernel
-def correct_attitude(family: Ukf, member: Record, observation: Record, work: Record) -> None:
-    """Update P and the attitude, and leave the other states' part in `work.correction`."""
-    n, root, tracker = member.states, work.root, observation.tracker
-    reach = math.sqrt(n + 3 + family.spread)
-    weight = 0.5 / (n + 3 + family.spread)
+@routine
+def _in_body_axes(linear: Linearization, q: Quaternion) -> None:
+    """Turn a linearisation from the reference axes into this family's."""
+    to_body, columns = so3.to_matrix(so3.conjugate(q)), linear.columns
+    if linear.seen.form == READINGS:  # its first three columns are the attitude's
+        so3.put_block(columns, 0, 0, so3.matrix_product(to_body, so3.block_at(columns, 0, 0)))
+        return
+    for k in range(linear.count):
+        so3.put_vector(columns[k], 0, so3.apply(to_body, so3.vector_at(columns[k], 0)))
+
+
+@CORRECT.of(Ukf)
+def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None:
+    n, root, form = member.layout.states, work.root, seen.form
+    reach = math.sqrt(member.layout.driving + 3 + family.spread)
+    weight = 0.5 / (member.layout.driving + 3 + family.spread)
     kalman.cholesky(member.P, root, n, BIAS)  # only these columns move the attitude
 
     q = so3.quaternion_at(member.q, 0)
-    expected = so3.rotate(so3.conjugate(q), so3.vector_at(observation.reference, 0))
-    if tracker:
-        turn = so3.multiply(so3.conjugate(q), so3.quaternion_at(observation.measured, 0))
+    expected = so3.rotate(so3.conjugate(q), so3.vector_at(seen.reference, 0))
+    if form == QUATERNION:
+        turn = so3.multiply(so3.conjugate(q), so3.quaternion_at(seen.measured, 0))
         residual = _to_error(family, so3.quaternion_scale(math.copysign(1.0, turn[3]), turn))
     else:
-        residual = so3.subtract(so3.vector_at(observation.measured, 0), expected)
+        residual = so3.vector_at(seen.measured, 0)
+        residual = so3.subtract(residual, expected) if form == VECTOR else residual
 
     # (62) to (64).
     mean = (0.0, 0.0, 0.0)
-    covariance = observation_noise(observation)
+    covariance = observation_noise(seen)
     for i in range(n):
         so3.put_vector(work.cross[i], 0, (0.0, 0.0, 0.0))
     for j in range(BIAS):
         turn = _to_quaternion(family, so3.scale(reach, so3.vector_at(root[j], 0)))
-        plus = _seen_from(family, turn, expected, tracker)
-        minus = _seen_from(family, so3.conjugate(turn), expected, tracker)
+        plus = _seen_from(family, turn, expected, form)
+        minus = _seen_from(family, so3.conjugate(turn), expected, form)
         mean = so3.add(mean, so3.scale(weight, so3.add(plus, minus)))
         covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, plus), plus))
         covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, minus), minus))
@@ -202,22 +229,24 @@ def correct_attitude(family: Ukf, member: Record, observation: Record, work: Rec
         for i in range(n):
             shared = so3.add(so3.vector_at(work.cross[i], 0), so3.scale(root[j, i], slope))
             so3.put_vector(work.cross[i], 0, shared)
-    about_mean = so3.outer(so3.scale(family.centre_excess - 1.0, mean), mean)
-
-    kalman.update(
-        member, work, so3.subtract(residual, mean), so3.matrix_add(covariance, about_mean)
+    covariance = so3.matrix_add(
+        covariance, so3.outer(so3.scale(family.centre_excess - 1.0, mean), mean)
     )
+    if work.linear.count:
+        _in_body_axes(work.linear, q)
+        covariance = kalman.add_columns(member, work, covariance)
+
+    kalman.update(member, work, so3.subtract(residual, mean), covariance)
     turn = _to_quaternion(family, so3.vector_at(work.correction, 0))  # (66), (67)
     so3.put_quaternion(member.q, 0, so3.renormalize(so3.multiply(q, turn)))
-
-
-@CORRECT.of(Ukf)
-def _correct(family: Ukf, member: Record, observation: Record, work: Record) -> None:
-    correct_attitude(family, member, observation, work)
-    gyro_model.correct_gyro(member, work)
+    move_blocks(member, work.correction)
+    # Blocks leave some turns unobservable for long. The paper keeps P in the body's axes as they
+    # move, which would pass for information on those.
+    if n > member.layout.driving:
+        ekf.turn_covariance(member, so3.conjugate(turn))
 
 
 @COVARIANCE_BLOCK.of(Ukf)
-def _covariance_block(family: Ukf, member: Record, start: int) -> Matrix:
-    block = so3.block_at(member.P, start, start)
-    return block if start else so3.sandwich(so3.to_matrix(so3.quaternion_at(member.q, 0)), block)
+def _covariance_block(family: Ukf, member: Member, row: int, column: int) -> Matrix:
+    block = so3.block_at(member.P, row, column)
+    return block if row else so3.sandwich(so3.to_matrix(so3.quaternion_at(member.q, 0)), block)

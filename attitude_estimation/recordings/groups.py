@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from attitude_estimation import sensors
 from attitude_estimation.settings import Settings
 from attitude_estimation.settings.inputs import Attitude, Quantity, Vector
 
@@ -28,16 +29,16 @@ class Group:
         return self.dimension == "attitude"
 
 
+# A table has the gyro's columns first, then those of the vectors.
+_LISTED = sorted(
+    sensors.SENSORS,
+    key=lambda s: (s.group != "gyro", s.group != "mag", len(s.columns) != 3, s.tracker == 0),
+)
 GROUPS = {
-    "gyro": Group("rate", "imu/data_raw", IMU, "angular_velocity"),
-    "mag": Group("field", "imu/mag", FIELD, "magnetic_field"),
-    "accel": Group("acceleration", "imu/data_raw", IMU, "linear_acceleration"),
-    "sun": Group("direction", "sun_sensor/direction", VECTOR, "vector"),
-    "star": Group("attitude", "star_tracker/attitude", POSE, "pose.pose.orientation"),
-    "star2": Group("attitude", "star_tracker2/attitude", POSE, "pose.pose.orientation"),
-    "star3": Group("attitude", "star_tracker3/attitude", POSE, "pose.pose.orientation"),
+    **{s.group: Group(s.dimension, s.topic, s.message, s.field) for s in _LISTED},
     "dipole": Group("dipole", "actuators/dipole", VECTOR, "vector"),
     "torque": Group("torque", "actuators/torque", WRENCH, "wrench.torque"),
+    "wheel_h": Group("momentum", "actuators/wheel_momentum", VECTOR, "vector"),
     "ref": Group("field", "field/reference", FIELD, "magnetic_field"),
     "pos": Group("length", "orbit/odometry", ODOMETRY, "pose.pose.position"),
     "vel": Group("speed", "orbit/odometry", ODOMETRY, "twist.twist.linear"),
@@ -50,13 +51,15 @@ GROUPS = {
     "mag_calibrated": Group("field", "imu/mag_calibrated", FIELD, "magnetic_field"),
 }
 
-SENSORS = ("gyro", "mag", "accel", "sun", "star", "star2", "star3")
+SENSORS = tuple(s.group for s in _LISTED if s.model or s.group == "gyro")
 
 
 def column_names(group: str) -> list[str]:
     """The columns of a group in a table of this package."""
     if group == "geodetic":
         return ["lat", "lon", "alt"]
+    if sensor := sensors.BY_GROUP.get(group):
+        return [f"{group}_{suffix}".rstrip("_") for suffix in sensor.columns]
     axes = ("qx", "qy", "qz", "qw") if GROUPS[group].is_attitude else "xyz"
     return [f"{group}_{axis}" for axis in axes]
 

@@ -247,3 +247,45 @@ def shortest_arc(start: Vector, end: Vector) -> Quaternion:
         return x, y, z, 0.0
     x, y, z = cross(start, end)
     return normalize((x, y, z, w))
+
+
+@kernel
+def is_positive_definite(m: Matrix) -> bool:
+    """By Sylvester's criterion; false for NaN too."""
+    minor = m[0][0] * m[1][1] - m[1][0] * m[1][0]
+    return m[0][0] > 0.0 and minor > 0.0 and dot(m[2], cross(m[0], m[1])) > 0.0
+
+
+@kernel
+def factor(m: Matrix) -> tuple[Vector, Vector]:
+    """m = L D L'. Returns L's entries (1, 0), (2, 0) and (2, 1), and the diagonal of 1 / D."""
+    first = 1.0 / m[0][0]
+    l10, l20 = m[1][0] * first, m[2][0] * first
+    second = 1.0 / (m[1][1] - l10 * m[1][0])
+    rest = m[2][1] - l20 * m[1][0]
+    l21 = rest * second
+    return (l10, l20, l21), (first, second, 1.0 / (m[2][2] - l20 * m[2][0] - l21 * rest))
+
+
+@kernel
+def above_rounding(covariance: Matrix) -> Matrix:
+    """The covariance, unless its least variance is lost in the rounding of its largest."""
+    margin = 1e-13 * trace(covariance)
+    _, precision = factor(matrix_add(covariance, diagonal(-margin, -margin, -margin)))
+    if min(precision[0], precision[1], precision[2]) > 0.0:
+        return covariance
+    widened = covariance
+    for _attempt in range(8):
+        widened = matrix_add(covariance, diagonal(margin, margin, margin))
+        _, precision = factor(widened)
+        if min(precision[0], precision[1], precision[2]) > 0.0:
+            break
+        margin *= 100.0
+    return matrix_add(widened, diagonal(margin, margin, margin))
+
+
+@kernel
+def solve(m: Matrix, v: Vector) -> Vector:
+    """By Cramer's rule, for a symmetric m."""
+    adjugate = cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1])
+    return scale(1.0 / dot(m[0], adjugate[0]), apply(adjugate, v))

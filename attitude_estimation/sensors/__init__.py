@@ -1,20 +1,25 @@
-"""Private. One model a sensor, for the nodes and for offline simulation alike."""
+"""Private. A file for each sensor: settings, errors, measurement, simulation, columns and topic.
 
-from attitude_estimation.sensors.accelerometer import Accelerometer
-from attitude_estimation.sensors.base import Sensor, Truth, random_numbers, step_of
-from attitude_estimation.sensors.gyro import Gyro
-from attitude_estimation.sensors.magnetometer import Magnetometer
-from attitude_estimation.sensors.star_tracker import StarTracker
-from attitude_estimation.sensors.sun_sensor import SunSensor
+`SENSORS` is the one list of them. Start with `common/description`, then read `sun_sensor`.
+"""
 
-__all__ = ["MODELS", "Gyro", "Sensor", "Truth", "random_numbers", "step_of"]
+from attitude_estimation.sensors import (
+    accelerometer,
+    gyro,
+    magnetometer,
+    star_tracker,
+    sun_sensor,
+    thermometer,
+)
 
-MODELS: dict[str, type[Sensor]] = {
-    "gyro": Gyro,
-    "mag": Magnetometer,
-    "star": StarTracker,
-    "star2": StarTracker,
-    "star3": StarTracker,
-    "sun": SunSensor,
-    "accel": Accelerometer,
-}
+# Samples of one stamp are taken in this order. Those that measure the attitude follow the gyro.
+SENSORS = (
+    thermometer.THERMOMETER,
+    gyro.GYRO,
+    *star_tracker.STAR_TRACKERS,
+    sun_sensor.SUN_SENSOR,
+    accelerometer.ACCELEROMETER,
+    magnetometer.MAGNETOMETER,
+)
+BY_GROUP = {sensor.group: sensor for sensor in SENSORS}
+SECTIONS = {sensor.group: sensor.section for sensor in SENSORS}

@@ -1,18 +1,105 @@
-"""A rate gyro: reading = (I + S) rate + bias + noise, with Farrenkopf's two random walks."""
+"""A rate gyro: reading = (I + S) rate + bias + noise, with Farrenkopf's two random walks.
+
+It drives the filters rather than measuring: `filters.gyro_model` follows it. The default is Lam's.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from attitude_estimation import rotations
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.sensors.base import Sensor, Truth, quantise, random_numbers
-from attitude_estimation.settings import Settings
+from attitude_estimation.sensors.common.description import Sensor, Tuned
+from attitude_estimation.sensors.common.simulated import Simulated, Truth, quantise
+from attitude_estimation.sensors.common.stated import (
+    ZERO,
+    Actual,
+    Mounted,
+    correlation_time,
+    size,
+    true,
+)
+from attitude_estimation.sensors.common.true_errors import random_numbers
+from attitude_estimation.sensors.thermometer import true_warming
+from attitude_estimation.settings.schema import setting
+from attitude_estimation.state.blocks import Block, Error
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
+
+BIAS, SCALE, MISALIGNMENT, INSTABILITY, THERMAL = range(5)  # slots
+# Where the states of scale and misalignment lie in the filters' S: rate = (I - S) (reading - bias).
+SCALE_ROW, SCALE_COLUMN = (0, 1, 2, 0, 0, 1, 1, 2, 2), (0, 1, 2, 1, 2, 2, 0, 0, 1)
+_ERRORS = (
+    Error("bias", "rad/s", usual=1e-3),
+    Error("scale", "", usual=1e-3),
+    Error("misalignment", "rad", ("xy", "xz", "yz", "yx", "zx", "zy"), usual=1e-3),  # Lam, Table 1
+    Error("instability", "rad/s", usual=2e-5),
+    Error("thermal", "rad/s/K", usual=1e-5),
+)
 
 
-class Gyro(Sensor):
-    def __init__(self, group: str, settings: Settings) -> None:
-        super().__init__(group, settings)
+@dataclass(frozen=True)
+class Gyro(Mounted):
+    arw: float = setting(2.908882e-5, "Angle random walk.", unit="rad/s^0.5", minimum=0)
+    rrw: float = setting(3.162278e-10, "Rate random walk.", unit="rad/s^1.5", minimum=0)
+    scale_walk: float = setting(
+        0.0, "Random walk of the scale and misalignment errors.", unit="1/s^0.5", minimum=0
+    )
+    bias_sigma: float = setting(1e-3, "Prior on the bias.", unit="rad/s", above=0)
+    scale_sigma: float = setting(1e-3, "Prior on scale and misalignment.", above=0, maximum=0.5)
+    calibrate: str = setting(
+        "bias",
+        "What to estimate: 6, 9 or 15 states.",
+        choices=("bias", "scale", "full"),
+    )
+    sampling: str = setting(
+        "mean",
+        "A sample is the mean rate over the step that ends at its stamp, or the rate at its stamp.",
+        choices=("mean", "instantaneous"),
+    )
+    range: float = setting(
+        0.0, "Rate at which an axis saturates; 0 if it does not.", unit="rad/s", minimum=0
+    )
+    misalignment_sigma: float = setting(
+        0.0,
+        "Prior on misalignment, which is then estimated; 0 leaves it to calibrate and scale_sigma.",
+        unit="rad",
+        minimum=0,
+        maximum=0.5,
+    )
+    instability_sigma: float = size("Bias instability.", "rad/s")
+    instability_time: float = correlation_time(300.0)
+    thermal_sigma: float = size("Change of the bias with temperature.", "rad/s/K")
+
+
+@dataclass(frozen=True)
+class TrueGyro(Actual):
+    enabled: bool = setting(True, "The sensor is fitted.")
+    arw: float | None = true("angle random walk", "rad/s^0.5")
+    rrw: float | None = true("rate random walk", "rad/s^1.5")
+    scale_walk: float | None = true("random walk of scale and misalignment", "1/s^0.5")
+    range: float | None = true("rate of saturation", "rad/s")
+    resolution: float = setting(0.0, "Step of the output; 0 for none.", unit="rad/s", minimum=0)
+    bias: tuple[float, ...] = setting(ZERO, "First bias.", unit="rad/s", lengths=(3,))
+    bias_sigma: float = setting(0.0, "Spread of a drawn bias, added.", unit="rad/s", minimum=0)
+    scale: tuple[float, ...] = setting(
+        ZERO, "S in reading = (I + S) rate: its diagonal, or nine numbers by rows.", lengths=(3, 9)
+    )
+    scale_sigma: float = setting(0.0, "Spread of a drawn diagonal of S, added.", minimum=0)
+    misalignment_sigma: float = setting(0.0, "The same, off the diagonal.", unit="rad", minimum=0)
+
+
+def tune(tuned: Tuned, settings: "Settings", stated: Gyro) -> None:
+    tuned.least, tuned.most = 0.0, 1e3  # rad/s
+
+
+class SimulatedGyro(Simulated):
+    def __init__(self, sensor: Sensor, settings: "Settings", blocks: Sequence[Block]) -> None:
+        super().__init__(sensor, settings, blocks)
         self._drawn_bias = self._random.standard_normal(3)
         self._drawn_scale = self._random.standard_normal((3, 3))
         self._bias_walk = np.zeros((1, 3))
@@ -27,20 +114,30 @@ class Gyro(Sensor):
         stamps, biases = self._bias_history
         return biases.take(np.searchsorted(stamps, times, "right"), axis=0)
 
+    def last_errors(self) -> dict[str, Floats]:
+        gain = np.eye(3) + self._scale_error(np.eye(3), 0.0).T
+        scale = (np.eye(3) - np.linalg.inv(gain))[SCALE_ROW, SCALE_COLUMN]
+        own = {"bias": self._fixed_bias() + self._bias_walk[0]}
+        return {**super().last_errors(), **own, "scale": scale[:3], "misalignment": scale[3:]}
+
     def _measure(self, truth: Truth) -> tuple[Floats, None]:
         dt = self._period * 1e-9
         draws = self._random.standard_normal((len(truth.times), 2, 3))
         walk = _walk(self._bias_walk, draws[:, 0] * (self._actual("rrw") * math.sqrt(dt)))
         self._bias_walk = walk[-1:]
         bias = self._fixed_bias() + walk
-        stepped = self._with_fault(bias[1:]) if self._true.fault == "bias_step" else bias[1:]
+        slow = self.errors.get("instability", 0.0)
+        if "thermal" in self.errors:
+            slow = slow + self.errors["thermal"] * true_warming(self._settings, truth.times)
+        stepped = bias[1:] + slow
+        stepped = self._with_fault(stepped) if self._true.fault == "bias_step" else stepped
         self._bias_history = truth.times, np.concatenate([self.bias[None], stepped])
         self.bias = stepped[-1]
 
         is_mean = self._stated.sampling == "mean"
         rate = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
         self._last = int(truth.times[-1]), truth.attitude[-1:].copy()
-        seen_bias = 0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:]
+        seen_bias = (0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:]) + slow
         return rate + self._scale_error(rate, dt) + seen_bias + draws[:, 1] * self._noise(), None
 
     def _noise(self) -> float:
@@ -74,7 +171,7 @@ class Gyro(Sensor):
         given = np.diag(true.scale) if len(true.scale) == 3 else np.reshape(true.scale, (3, 3))
         spread = np.where(np.eye(3), true.scale_sigma, true.misalignment_sigma)
         error = rate @ (given + spread * self._drawn_scale + self._scale_walk[0]).T
-        if density := self._actual("scale_walk"):
+        if density := dt and self._actual("scale_walk"):
             self._scale_random = self._scale_random or random_numbers(self._settings, "gyro scale")
             steps = self._scale_random.standard_normal((len(rate), 3, 3)) * density * math.sqrt(dt)
             walk = _walk(self._scale_walk, steps)
@@ -85,3 +182,18 @@ class Gyro(Sensor):
 
 def _walk(start: Floats, steps: Floats) -> Floats:
     return np.cumsum(np.concatenate([start, steps]), axis=0)
+
+
+GYRO = Sensor(
+    "gyro",
+    "gyro",
+    Gyro,
+    TrueGyro,
+    SimulatedGyro,
+    dimension="rate",
+    topic="imu/data_raw",
+    message="sensor_msgs/msg/Imu",
+    field="angular_velocity",
+    errors=_ERRORS,
+    tune=tune,
+)

@@ -79,6 +79,9 @@ class Initial:
         (0.0,) * 3, "First body rate of gyroless.", unit="rad/s", lengths=(3,)
     )
     rate_sigma: float = setting(0.05, "Its uncertainty on each axis.", unit="rad/s", above=0)
+    parameters: str = setting(
+        "", "A parameters.yaml of an earlier run: its blocks start as it left them.", path=True
+    )
 
 
 @dataclass(frozen=True)

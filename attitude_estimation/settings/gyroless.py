@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from attitude_estimation.sensors.common.stated import correlation_time, size
 from attitude_estimation.settings.schema import setting
 
 
@@ -25,3 +26,18 @@ class Gyroless:
     fall_back: bool = setting(
         True, "Take over from a dead gyro, if spacecraft.inertia is set and the frame is eci."
     )
+
+
+@dataclass(frozen=True)
+class Body:
+    """What defines the body's axes, and the errors of its model."""
+
+    anchor: str = setting(
+        "auto",
+        "The sensor whose mounting is exact by definition; none for no such sensor. auto takes the "
+        "most exact one, if every mounting is given an error.",
+    )
+    dipole_sigma: float = size("Residual dipole, on each axis.", "A m^2")
+    inertia_sigma: float = size("Error of spacecraft.inertia, as a share of it.", "", maximum=0.3)
+    torque_sigma: float = size("A slow torque that the model lacks, such as drag's.", "N m")
+    torque_time: float = correlation_time(1500.0)

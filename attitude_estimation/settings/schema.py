@@ -1,8 +1,9 @@
 """How a setting is declared, checked and changed."""
 
 import dataclasses
+import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -95,6 +96,20 @@ def setting(default: Any, help: str, **limits: Any) -> Any:
 def section(factory: Any) -> Any:
     """Declare a section within a section."""
     return dataclasses.field(default_factory=factory)
+
+
+def with_sections(sections: Mapping[str, type]) -> Callable[[type[Tree]], type[Tree]]:
+    """Add to a class, before it becomes a dataclass, those of these sections that it lacks."""
+
+    def add(cls: type[Tree]) -> type[Tree]:
+        known = get_type_hints(cls)
+        missing = {name: factory for name, factory in sections.items() if name not in known}
+        cls.__annotations__ = {**inspect.get_annotations(cls), **missing}
+        for name, factory in missing.items():
+            setattr(cls, name, section(factory))
+        return cls
+
+    return add
 
 
 @cache

@@ -2,17 +2,35 @@
 
 from dataclasses import dataclass
 
-from attitude_estimation.settings import estimation, sensors, world
+from attitude_estimation.sensors import SENSORS
+from attitude_estimation.sensors.accelerometer import Accelerometer
+from attitude_estimation.sensors.common.description import Sensor
+from attitude_estimation.sensors.gyro import Gyro
+from attitude_estimation.sensors.magnetometer import Magnetometer
+from attitude_estimation.sensors.star_tracker import StarTracker
+from attitude_estimation.sensors.sun_sensor import SunSensor
+from attitude_estimation.sensors.thermometer import Thermometer
+from attitude_estimation.settings import estimation, inputs, world
 from attitude_estimation.settings.calibrator import Calibrator
 from attitude_estimation.settings.ground import Ground
-from attitude_estimation.settings.gyroless import Gyroless
-from attitude_estimation.settings.inputs import Input
+from attitude_estimation.settings.gyroless import Body, Gyroless
 from attitude_estimation.settings.ros import Ros
-from attitude_estimation.settings.schema import section, setting
+from attitude_estimation.settings.schema import section, setting, with_sections
 from attitude_estimation.settings.simulation import Simulation
 
 
+def _as_logged(sensor: Sensor) -> type:
+    return inputs.Vector if len(sensor.columns) == 3 else inputs.Scaled
+
+
 @dataclass(frozen=True)
+@with_sections({"wheel_h": inputs.Vector, **{s.group: _as_logged(s) for s in SENSORS}})
+class Input(inputs.Input):
+    """With a section for each sensor."""
+
+
+@dataclass(frozen=True)
+@with_sections({sensor.section: sensor.stated for sensor in SENSORS})
 class Settings:
     """Every setting. Make one with `load_settings`, which checks the values."""
 
@@ -22,13 +40,13 @@ class Settings:
     )
     epoch: str = setting("2025-01-01T00:00:00Z", "ISO 8601 date that times under 1e8 s count from.")
 
-    gyro: sensors.Gyro = section(sensors.Gyro)
-    magnetometer: sensors.Magnetometer = section(sensors.Magnetometer)
-    star_tracker: sensors.StarTracker = section(sensors.StarTracker)
-    star_tracker2: sensors.StarTracker = section(sensors.StarTracker)
-    star_tracker3: sensors.StarTracker = section(sensors.StarTracker)
-    sun_sensor: sensors.SunSensor = section(sensors.SunSensor)
-    accelerometer: sensors.Accelerometer = section(sensors.Accelerometer)
+    gyro: Gyro = section(Gyro)
+    magnetometer: Magnetometer = section(Magnetometer)
+    star_tracker: StarTracker = section(StarTracker)
+    star_tracker2: StarTracker = section(StarTracker)
+    star_tracker3: StarTracker = section(StarTracker)
+    sun_sensor: SunSensor = section(SunSensor)
+    accelerometer: Accelerometer = section(Accelerometer)
 
     ekf: estimation.Ekf = section(estimation.Ekf)
     ukf: estimation.Ukf = section(estimation.Ukf)
@@ -50,3 +68,15 @@ class Settings:
     spacecraft: world.Spacecraft = section(world.Spacecraft)
     control: world.Control = section(world.Control)
     simulation: Simulation = section(Simulation)
+
+    propagation: str = setting(
+        "auto",
+        "What carries the attitude between measurements. auto: the gyro; without one the dynamics, "
+        "given an inertia, and else a kinematic model of the rate.",
+        choices=("auto", "gyro", "dynamics", "kinematic"),
+    )
+    consider: tuple[str, ...] = setting(
+        (), "Blocks that widen the covariance and are never corrected, such as magnetometer.model."
+    )
+    body: Body = section(Body)
+    thermometer: Thermometer = section(Thermometer)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_estimation.environment.rigid_body import Load, coast
+from attitude_estimation.environment.rigid_body import Load, RigidBody, coast
 from attitude_estimation.jit import compiled, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Records
+from attitude_estimation.structs import Array
 
 
 class Trajectory(NamedTuple):
@@ -58,7 +58,11 @@ def _wheel_torque(torque: Vector, momentum: Vector, most: float, full: float, dt
 
 @compiled
 def fly(
-    bodies: Records, trajectory: Trajectory, dt: float, max_torque: float, max_momentum: float
+    bodies: Array[RigidBody],
+    trajectory: Trajectory,
+    dt: float,
+    max_torque: float,
+    max_momentum: float,
 ) -> None:
     """Fill in attitude, rate and momentum from their first rows on."""
     q, rate = so3.quaternion_at(trajectory.attitude[0], 0), so3.vector_at(trajectory.rate[0], 0)

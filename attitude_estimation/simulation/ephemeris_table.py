@@ -9,7 +9,7 @@ import numpy as np
 from attitude_estimation import environment
 from attitude_estimation.environment.ephemeris import drawn_lead
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.sensors import step_of
+from attitude_estimation.sensors.common.simulated import step_of
 from attitude_estimation.settings import Settings
 from attitude_estimation.settings.simulation import Simulation
 from attitude_estimation.simulation.guidance import orbital_motion

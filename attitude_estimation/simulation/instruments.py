@@ -4,9 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import environment
-from attitude_estimation.samples import SECTIONS, Floats, Log, Stream, join_logs
-from attitude_estimation.sensors import MODELS, Gyro, Truth
+from attitude_estimation.samples import Floats, Log, Stream, join_logs
+from attitude_estimation.sensors import BY_GROUP, SENSORS
+from attitude_estimation.sensors.common.simulated import Truth
+from attitude_estimation.sensors.gyro import SimulatedGyro
 from attitude_estimation.settings import Settings
+from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.schedule import Schedule
 
 Sample = tuple[int, Floats, None]  # stamp, values, and no covariance: the settings state the noise
@@ -15,17 +18,24 @@ _NOWHERE = np.zeros(3)
 
 def fitted_sensors(settings: Settings) -> list[str]:
     """The groups of the sensors that a scenario has."""
-    return [group for group, name in SECTIONS.items() if getattr(settings.simulation, name).enabled]
+    return [s.group for s in SENSORS if getattr(settings.simulation, s.section).enabled]
 
 
 class Instrument:
     def __init__(self, group: str, settings: Settings) -> None:
-        prefix = f"simulation.{SECTIONS[group]}."
+        sensor = BY_GROUP[group]
+        prefix = f"simulation.{sensor.section}."
         self._schedule = Schedule(settings, lambda key: key.startswith(prefix))
-        self._sensor = MODELS[group](group, settings)
+        self._sensor = sensor.simulated(sensor, settings, true_blocks(settings, sensor.section))
 
     def reconfigure(self, settings: Settings) -> None:
         self._schedule.amend(settings, self._sensor.reconfigure)
+
+    @property
+    def errors(self) -> dict[str, Floats]:
+        """The true value of each of its blocks, at its last sample."""
+        section = BY_GROUP[self._sensor.group].section
+        return {f"{section}.{name}": values for name, values in self._sensor.last_errors().items()}
 
     def record(self, truth: Truth) -> Log:
         """The samples of a block of steps; of a gyro, the true bias at each step too."""
@@ -35,7 +45,7 @@ class Instrument:
                 sensor.reconfigure(self._schedule.settings)
             part = truth.rows(rows)
             parts.append({sensor.group: sensor.observe(part)})
-            if isinstance(sensor, Gyro):
+            if isinstance(sensor, SimulatedGyro):
                 parts[-1]["true_bias"] = Stream(part.times, sensor.bias_at(part.times))
         return parts[0] if len(parts) == 1 else join_logs(parts)
 
@@ -45,14 +55,14 @@ class LiveSensor(Instrument):
 
     def __init__(self, group: str, settings: Settings) -> None:
         super().__init__(group, settings)
-        has_place = group not in ("gyro", "accel") and environment.has_ephemeris(settings)
+        has_place = BY_GROUP[group].model and environment.has_ephemeris(settings)
         self._ephemeris = environment.Ephemeris(settings) if has_place else None
         self._waiting: list[tuple[int, Sample]] = []
 
     @property
     def bias(self) -> Floats:
         """The true bias of a gyro, at its last sample."""
-        assert isinstance(self._sensor, Gyro)
+        assert isinstance(self._sensor, SimulatedGyro)
         return self._sensor.bias
 
     def observe(self, time: int, q: ArrayLike, rate: ArrayLike, dipole: ArrayLike) -> list[Sample]:

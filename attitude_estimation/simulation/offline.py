@@ -8,7 +8,7 @@ import numpy as np
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
-from attitude_estimation.sensors import Truth, step_of
+from attitude_estimation.sensors.common.simulated import Truth, step_of
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.ephemeris_table import EphemerisRows, ephemeris_at
 from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
@@ -19,9 +19,15 @@ _MOST_STEPS = 10_000_000  # about 5 GB at the peak
 
 
 def simulate(
-    settings: Settings, seed: int | None = None, progress: Callable[[float], None] | None = None
+    settings: Settings,
+    seed: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    errors: dict[str, Floats] | None = None,
 ) -> Log:
-    """Truth and sensor samples of a scenario. `progress` hears the share done of a slow run."""
+    """Truth and sensor samples of a scenario.
+
+    `progress` hears the share done of a slow run. `errors` receives each block's last true value.
+    """
     if seed is not None:
         settings = replace(settings, simulation=replace(settings.simulation, seed=int(seed)))
     times = _steps(settings)
@@ -35,6 +41,8 @@ def simulate(
     log = {"true": Stream(times, attitude), "true_rate": Stream(times, rate)}
     for instrument in instruments:
         log |= {group: stream for group, stream in instrument.record(truth).items() if len(stream)}
+        if errors is not None:
+            errors |= instrument.errors
     log |= _places(log, settings, truth)
     if settings.control.mode != "none":
         log |= {"torque": Stream(times, torque), "dipole": Stream(times, dipole)}

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from attitude_estimation.errors import InputError
-from attitude_estimation.samples import NANOSECONDS, SECTIONS, Stamps, to_stamps
+from attitude_estimation.samples import NANOSECONDS, Stamps, to_stamps
+from attitude_estimation.sensors import SENSORS
 from attitude_estimation.settings import Settings, flatten, override, parse_assignment
 
 _FIXED = ("frame", "epoch", "orbit", "field", "site", "spacecraft", "simulation", "input", "ros")
@@ -45,7 +46,7 @@ def _parse(entry: str, settings: Settings) -> Change:
         raise InputError("expected 'SECONDS KEY=VALUE', such as '60 filter=ukf'.")
     key, value = parse_assignment(assignment)
     section, *rest = key.split(".")
-    of_sensor = section == "simulation" and rest[0] in SECTIONS.values()
+    of_sensor = section == "simulation" and any(sensor.section == rest[0] for sensor in SENSORS)
     if of_sensor and rest[1] == "enabled":
         raise InputError("a sensor is fitted for the whole run. Schedule fault=dropout instead.")
     if of_sensor and not getattr(settings.simulation, rest[0]).enabled:

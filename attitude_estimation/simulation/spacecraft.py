@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import environment, rotations
-from attitude_estimation.environment.rigid_body import BODY, describe_body
+from attitude_estimation.environment.rigid_body import RigidBody, describe_body
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
-from attitude_estimation.sensors import random_numbers, step_of
+from attitude_estimation.sensors.common.simulated import step_of
+from attitude_estimation.sensors.common.true_errors import random_numbers
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation import guidance
 from attitude_estimation.simulation.dynamics import Trajectory, fly, limit_dipole
@@ -42,7 +43,7 @@ class Spacecraft:
         self._first_rate = drawn_rate if simulation.random_rate else np.array(simulation.rate)
         self._state: tuple[Floats, Floats] | None = None
         if self.is_free:
-            self._bodies = np.zeros(1, BODY)
+            self._bodies = RigidBody.zeros()
             describe_body(self._bodies[0], self.inertia, settings)
 
     @property

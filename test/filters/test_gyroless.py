@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from attitude_estimation.filters.state import OBSERVATION, STEP, WORK
 from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Estimates, Estimator, InputError, Status, load_settings, rotations
 from attitude_estimation.environment.rigid_body import Load, coast
 from attitude_estimation.filters import catalog, euler_model, gyroless, gyroless_norm
-from attitude_estimation.filters.state import OBSERVATION, STEP, WORK
 from attitude_estimation.samples import delivered_between
 from attitude_estimation.settings import override
 from attitude_estimation.simulation import simulate

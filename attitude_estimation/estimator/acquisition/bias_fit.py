@@ -1,4 +1,4 @@
-"""The joint fit of attitude and gyro bias to a window of vectors, from several starts.
+"""The joint fit of the attitude and the sensors' errors to a window of vectors, with a gyro.
 
 Each Gauss-Newton step is a linear Kalman filter along the last iterate's trajectory. That takes
 the gyro's noise into account, and gives the likelihood by which the starts are compared.
@@ -6,119 +6,120 @@ the gyro's noise into account, and gives the likelihood by which the starts are 
 
 import math
 
-from attitude_estimation.filters import ekf, kalman
-from attitude_estimation.filters.state import BIAS, SCALE
+import numpy as np
+
+from attitude_estimation.estimator.acquisition import hypotheses
+from attitude_estimation.estimator.acquisition.hypotheses import (
+    Hypothesis,
+    Problem,
+    Verdict,
+    Weighting,
+)
+from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node
+from attitude_estimation.filters import ekf
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.rotations.scalar import Quaternion, Vector
-from attitude_estimation.structs import Record, Records, record
-
-HYPOTHESIS = record(
-    q=4,  # at the last node
-    drift=3,  # the gyro's bias; in a fit without a gyro, the body's rate
-    P=(6, 6),
-    cost=float,  # -2 log likelihood
-    outliers=int,
-    converged=bool,
-)
-PRIOR = record(bias=3, bias_variance=float, scale_variance=float, repeats=float)
+from attitude_estimation.rotations.scalar import Quaternion
+from attitude_estimation.samples import Floats
+from attitude_estimation.sensors.common.description import Tuned
+from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.records import Member
+from attitude_estimation.structs import Array
 
 _ITERATIONS = 12
-_OUTLIER = 20.0  # chi-square of two degrees of freedom
+_MAX_WANDER = 0.1**2  # rad^2 of gyro noise that one window may hold
+
+
+def fit(problem: Problem, scale_variance: float) -> Verdict | None:
+    """`scale_variance` is that of the gyro's scale errors, if they are not fitted."""
+    nodes = problem.nodes
+    wander = np.cumsum(nodes["angle_variance"][:0:-1])
+    usable = 1 + int(np.searchsorted(wander, _MAX_WANDER))
+    is_full = usable < len(nodes) or usable == MAX_NODES
+    nodes = nodes[-usable:]
+    # Once the gyro's noise over the window passes a sample's, more of the past adds little.
+    is_full = is_full or (
+        usable > 1 and wander[usable - 2] > hypotheses.sample_sigma(nodes[-1]) ** 2
+    )
+
+    span = (nodes[-1].seen.time - nodes[0].seen.time) * 1e-9
+    # An error that is fixed in the body changes when the body turns, too.
+    turns = np.arccos(np.minimum(np.abs(nodes["turn"][1:, 3]), 1.0)).sum() / math.pi
+    changes = span / np.maximum(problem.sensors["error_time"], 1e-9) + turns / 3
+    weightings = Weighting.zeros()
+    weightings[0].repeats = (len(nodes) - 1) / np.maximum(changes, 1.0)
+    guesses = hypotheses.first_guesses(problem, list(range(hypotheses.STARTS)))
+    prior = problem.x, problem.covariance, scale_variance
+    _refine(problem.sensors, nodes, *prior, weightings, guesses, problem.works)
+    return hypotheses.judge(guesses, nodes, problem.window, bool(is_full))
 
 
 @kernel
-def _turn(node: Record, bias: Vector) -> Quaternion:
-    change = so3.subtract(so3.vector_at(node.bias, 0), bias)
-    correction = so3.from_rotation_vector(so3.apply(so3.block_at(node.sensitivity, 0, 0), change))
-    return so3.multiply(correction, so3.quaternion_at(node.turn, 0))
-
-
-@routine
-def fuse_node(
-    node: Record, q: Quaternion, repeats: float, guess: Record, linear: Record, work: Record
-) -> None:
-    """Update the errors in `work.weights` by one vector, and add its cost to the hypothesis."""
-    reference, errors = so3.vector_at(node.reference, 0), work.weights
-    seen = so3.rotate(q, so3.vector_at(node.measured, 0))
-    across = so3.scale(1.0 / so3.dot(reference, reference), so3.cross(reference, seen))
-    residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
-    variance = node.variance + node.systematic * repeats
-    covariance = ekf.project(reference, so3.block_at(linear.P, 0, 0))
-    covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
-
-    lower, precision = kalman.factor(covariance)
-    kalman.note_innovation(linear, kalman.decorrelate(lower, residual), precision)
-    nis = linear.nis if so3.dot(seen, reference) > 0.0 else linear.nis + _OUTLIER
-    guess.cost -= math.log(precision[0] * precision[1] * precision[2] * variance**3)
-    guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
-    across_variance = 0.5 * (so3.trace(covariance) - variance)
-    alone = across_variance - variance + node.variance  # as if its error were its own
-    guess.outliers += nis * across_variance > _OUTLIER * alone
-    # An outlier still pulls, but ever less, so that a poor start can move.
-    for i in range(SCALE):
-        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(linear.P[i], 0)))
-    kalman.update(linear, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
-    for i in range(SCALE):
-        errors[i] += work.correction[i]
+def _turn(node: Node, state: Member) -> Quaternion:
+    change = (0.0, 0.0, 0.0)
+    for i in range(BIAS, state.layout.driving):
+        change = so3.add(
+            change, so3.scale(state.x[i] - node.x[i], so3.vector_at(node.sensitivity[i], 0))
+        )
+    return so3.multiply(so3.from_rotation_vector(change), so3.quaternion_at(node.turn, 0))
 
 
 @routine
 def _sweep(
-    nodes: Records, prior: Record, guess: Record, linear: Record, work: Record
-) -> tuple[Vector, Vector]:
-    """The errors of a hypothesis's attitude and bias, to first order."""
-    P, bias, q = linear.P, so3.vector_at(guess.drift, 0), so3.quaternion_at(guess.q, 0)
+    sensors: Array[Tuned],
+    nodes: Array[Node],
+    scale_variance: float,
+    weighting: Weighting,
+    guess: Hypothesis,
+    work: Work,
+) -> None:
+    """Leave in `work.weights` the errors of a hypothesis, to first order."""
+    state, errors, q = guess.state, work.weights, so3.quaternion_at(guess.state.q, 0)
     for k in range(len(nodes) - 1, 0, -1):
-        q = so3.multiply(q, so3.conjugate(_turn(nodes[k], bias)))
-    for i in range(SCALE):
-        for j in range(SCALE):
-            P[i, j] = 0.0
-        P[i, i] = math.pi**2 if i < BIAS else prior.bias_variance
-    errors = work.weights
-    so3.put_vector(errors, 0, (0.0, 0.0, 0.0))
-    so3.put_vector(errors, BIAS, so3.subtract(so3.vector_at(prior.bias, 0), bias))
-    guess.cost, guess.outliers = 0.0, 0
-
+        q = so3.multiply(q, so3.conjugate(_turn(nodes[k], state)))
     for k in range(len(nodes)):
         node = nodes[k]
         if k > 0:
-            turn = _turn(node, bias)
-            coupling = so3.matrix_product(so3.to_matrix(q), so3.block_at(node.sensitivity, 0, 0))
-            so3.put_block(work.coupling, BIAS, 0, so3.transpose(so3.matrix_scale(-1.0, coupling)))
-            drift = so3.apply(coupling, so3.vector_at(errors, BIAS))
-            so3.put_vector(errors, 0, so3.subtract(so3.vector_at(errors, 0), drift))
+            turn, to_reference, drift = (
+                _turn(node, state),
+                so3.to_matrix(q),
+                so3.vector_at(errors, 0),
+            )
+            for i in range(BIAS, state.layout.driving):
+                coupling = so3.apply(to_reference, so3.vector_at(node.sensitivity[i], 0))
+                so3.put_vector(work.coupling[i], 0, coupling)
+                drift = so3.add(drift, so3.scale(errors[i], coupling))
+            so3.put_vector(errors, 0, drift)
             # A scale error adds up over the window, instead of averaging out.
-            noise = node.angle_variance + 4.0 * (1.0 - turn[3] ** 2) * prior.scale_variance * k
-            dt = (node.time - nodes[k - 1].time) * 1e-9
-            ekf.propagate_covariance(linear, work, dt, noise, SCALE)
+            noise = node.angle_variance + 4.0 * (1.0 - turn[3] ** 2) * scale_variance * k
+            ekf.propagate_covariance(
+                state, work, (node.seen.time - nodes[k - 1].seen.time) * 1e-9, noise
+            )
+            for i in range(BIAS, state.layout.states):
+                errors[i] *= work.decay[i]
             q = so3.multiply(q, turn)
-
-        fuse_node(node, q, prior.repeats, guess, linear, work)
-    return so3.vector_at(errors, 0), so3.vector_at(errors, BIAS)
+        hypotheses.fuse_node(sensors, node, q, weighting, guess, work)
 
 
 @compiled
-def refine(
-    nodes: Records, priors: Records, guesses: Records, spare: Records, works: Records
+def _refine(
+    sensors: Array[Tuned],
+    nodes: Array[Node],
+    x: Floats,
+    covariance: Floats,
+    scale_variance: float,
+    weightings: Array[Weighting],
+    guesses: Array[Hypothesis],
+    works: Array[Work],
 ) -> None:
     """Move each hypothesis to the nearest maximum of the likelihood."""
-    linear, span = spare[0], (nodes[len(nodes) - 1].time - nodes[0].time) * 1e-9
+    work, span = works[0], (nodes[len(nodes) - 1].seen.time - nodes[0].seen.time) * 1e-9
     for h in range(len(guesses)):
         guess = guesses[h]
         for _ in range(_ITERATIONS):
-            error, bias_error = _sweep(nodes, priors[0], guess, linear, works[0])
-            size = max(so3.norm(error), span * so3.norm(bias_error))
-            share = 1.0 / max(size, 1.0)  # the linear model holds for about a radian
-            turn = so3.from_rotation_vector(so3.scale(share, error))
-            q = so3.normalize(so3.multiply(turn, so3.quaternion_at(guess.q, 0)))
-            so3.put_quaternion(guess.q, 0, q)
-            bias = so3.add(so3.vector_at(guess.drift, 0), so3.scale(share, bias_error))
-            so3.put_vector(guess.drift, 0, bias)
-            sigma = math.sqrt(so3.trace(so3.block_at(linear.P, 0, 0)))
-            guess.converged = size < min(0.2 * sigma, 0.01)
+            hypotheses.begin_sweep(guess, x, covariance, math.pi**2, work.weights)
+            _sweep(sensors, nodes, scale_variance, weightings[0], guess, work)
+            hypotheses.improve(guess, so3.quaternion_at(guess.state.q, 0), work.weights, span)
             if guess.converged:
                 break
-        for i in range(SCALE):
-            for j in range(SCALE):
-                guess.P[i, j] = linear.P[i, j]

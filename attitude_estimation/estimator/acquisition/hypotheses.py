@@ -6,33 +6,52 @@ from dataclasses import dataclass
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator.acquisition.bias_fit import HYPOTHESIS, PRIOR, refine
-from attitude_estimation.estimator.acquisition.window import CAPACITY, MAX_NODES
-from attitude_estimation.filters.state import (
-    ATTITUDE,
-    BIAS,
-    MEMBER,
-    RATE,
-    SCALE,
-    SCALE_COLUMN,
-    SCALE_ROW,
-    WORK,
-    Belief,
-    is_positive_definite,
-)
-from attitude_estimation.jit import compiled
+from attitude_estimation.estimator.acquisition.window import Node, Window
+from attitude_estimation.estimator.ordering.events import SWITCH
+from attitude_estimation.filters import ekf, kalman
+from attitude_estimation.filters.family import Work
+from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.samples import Floats
-from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.rotations.scalar import Quaternion
+from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.sensors.common.description import Tuned
+from attitude_estimation.sensors.common.dispatch import linearize
+from attitude_estimation.state.belief import Belief
+from attitude_estimation.state.records import Linearization, Member, Observation
+from attitude_estimation.structs import Array, Struct, array, as_bytes
 
-_STARTS = 6  # spread about the last vector, since it leaves that turn open
-_GROWTH = 1.35  # of the window from one fit to the next
-_MAX_WANDER = 0.1**2  # rad^2 of gyro noise that one window may hold
+STARTS = 6  # spread about the last vector, since it leaves that turn open
 _RULED_OUT = 25.0  # in -2 log likelihood
+_OUTLIER = 20.0  # chi-square of two degrees of freedom
 _LINEAR = math.radians(10.0)  # beyond this a filter's covariance cannot be trusted
 _LEARNT = 0.96
 _SHARP = math.radians(0.7)
+_STALLED = 0.8  # of its sigma, that is left once a window has doubled in length
+
+
+class Hypothesis(Struct):
+    cost: float  # -2 log likelihood
+    outliers: int
+    converged: bool
+    state: Member  # at the last node
+
+
+class Weighting(Struct):
+    repeats: Floats = array(SWITCH)  # by kind: how many nodes share a systematic error
+    slack: float  # rad of extra noise
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a fit is given."""
+
+    nodes: Array[Node]
+    window: Window
+    running: Member  # the guess so far
+    x: Floats  # the prior of the fitted states
+    covariance: Floats
+    sensors: Array[Tuned]
+    works: Array[Work]
 
 
 @dataclass(frozen=True)
@@ -40,130 +59,212 @@ class Verdict:
     """The best hypothesis, and what the others say about it."""
 
     q: Floats
-    drift: Floats
-    covariance: Floats  # 6 x 6
+    x: Floats
+    covariance: Floats
     ambiguity: float  # rad^2 about the last vector, beyond that covariance
     settled: bool
     misfit: bool  # no hypothesis explains the window
 
 
-def open_window(window: Record, bias: Floats) -> None:
-    """Forget the nodes so far."""
-    window.start, window.fit_at, window.due = window.stop, 0, 0
-    window.turn, window.bias = rotations.IDENTITY, bias
-    window.sensitivity = window.angle_variance = window.ambiguity = 0.0
+def modelled(sensors: Array[Tuned], member: Member, seen: Observation, q: Floats) -> Linearization:
+    """An observation as a member would see it at an attitude."""
+    linear = Linearization.zeros()[0]
+    if seen.modelled:
+        linearize(
+            sensors[seen.group], member.layout, so3.quaternion_at(q, 0), member.x, seen, linear
+        )
+    else:
+        linear.seen = seen
+    return linear
 
 
-def take_fix(belief: Belief, fix: Record, ambiguity: float) -> None:
+def take_fix(belief: Belief, linear: Linearization, states: Stamps, ambiguity: float) -> None:
     """Move a belief to a tracker's fix. One that was merely vague learns from how far it moved."""
+    fix, covariance = linear.seen, belief.covariance
     to_reference = rotations.to_matrix(fix.measured)
-    noise, covariance = to_reference @ fix.noise @ to_reference.T, belief.covariance
-    miss, spread = rotations.difference(fix.measured, belief.q), covariance[:BIAS, :BIAS] + noise
-    belief.q = np.array(fix.measured)
-    gain = covariance[BIAS:, :BIAS] @ np.linalg.pinv(spread, hermitian=True)
+    noise, H = to_reference @ fix.noise @ to_reference.T, np.eye(3, len(covariance))
+    H[:, states] = linear.columns[: linear.count].T
+    miss, spread = rotations.difference(fix.measured, belief.q), H @ covariance @ H.T + noise
+    precision = np.linalg.pinv(spread, hermitian=True)
     is_linear = ambiguity == 0.0 and np.trace(spread) < math.pi**2
-    if not (is_linear and miss @ np.linalg.pinv(spread, hermitian=True) @ miss < _RULED_OUT):
-        gain[:] = 0.0
-    correction = gain @ miss
-    belief.bias = belief.bias + correction[: SCALE - BIAS]
-    belief.scale[SCALE_ROW, SCALE_COLUMN] += correction[SCALE - BIAS : RATE - BIAS]
-    belief.rate = belief.rate + correction[RATE - BIAS :]
+    estimated = [
+        not block.considered for block in belief.layout.blocks.values() for _ in block.labels
+    ]
+    gain = covariance[3:] @ H.T @ precision * np.c_[estimated]
+    gain *= is_linear and miss @ precision @ miss < _RULED_OUT
+    belief.x[3:] += gain @ miss
+    belief.q = rotations.multiply(
+        rotations.from_rotation_vector(-H[:, 3:] @ gain @ miss), fix.measured
+    )
     # The turn was too large for its linear model to be exact, so some of the variance stays.
-    belief.replace_block(BIAS, covariance[BIAS:, BIAS:] - _LEARNT * gain @ spread @ gain.T)
-    belief.replace_block(ATTITUDE, noise)
+    covariance[3:, 3:] -= _LEARNT * gain @ spread @ gain.T
+    covariance[:3, 3:] = -H[:, 3:] @ covariance[3:, 3:]  # the fix is off by its own blocks' errors
+    covariance[3:, :3] = covariance[:3, 3:].T
+    covariance[:3, :3] = noise - covariance[:3, 3:] @ H[:, 3:].T
 
 
-def window_nodes(window: Record, ring: Records) -> Records:
-    """The nodes to fit now. Also sets when the next fit is."""
-    window.start = max(window.start, window.stop - MAX_NODES)
-    first, count = window.start % CAPACITY, window.stop - window.start
-    nodes = ring[first : first + count]
-    if len(nodes) < count:
-        nodes = ring.take(first + np.arange(count), mode="wrap")
-    window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), 60)
-    return nodes
-
-
-def first_guesses(last: Record, q: Floats, drift: Floats) -> Records:
+def first_guesses(problem: Problem, turns: list[int]) -> Array[Hypothesis]:
     """The running guess, made to agree with the last vector, and turned about it in steps."""
-    guesses = np.zeros(_STARTS, HYPOTHESIS)
-    _spread(last.measured, last.reference, q, drift, guesses)
+    running, guesses = problem.running, Hypothesis.empty(len(turns))
+    fields = Hypothesis.DTYPE.fields["state"][1], Member.DTYPE.fields["P"][1]  # type: ignore[index]
+    as_bytes(guesses)[:, fields[0] : sum(fields)] = np.frombuffer(running.data, np.uint8, fields[1])
+    layouts = guesses["state"]["layout"]
+    layouts["states"], layouts["driving"] = (
+        len(problem.x),
+        min(len(problem.x), running.layout.driving),
+    )
+    last = modelled(problem.sensors, running, problem.nodes[-1].seen, running.q).seen
+    _spread(last.measured, last.reference, np.array(turns), guesses)
     return guesses
 
 
 @compiled
-def _spread(measured: Floats, model: Floats, q: Floats, drift: Floats, guesses: Records) -> None:
-    reference, running = so3.vector_at(model, 0), so3.quaternion_at(q, 0)
+def _spread(measured: Floats, model: Floats, turns: Stamps, guesses: Array[Hypothesis]) -> None:
+    reference, running = so3.vector_at(model, 0), so3.quaternion_at(guesses[0].state.q, 0)
     seen = so3.rotate(running, so3.vector_at(measured, 0))
     aligned = so3.multiply(so3.shortest_arc(seen, reference), running)
     for k in range(len(guesses)):
-        turn = so3.scale(2 * math.pi * k / len(guesses), so3.unit(reference))
-        so3.put_quaternion(guesses[k].q, 0, so3.multiply(so3.from_rotation_vector(turn), aligned))
-        so3.put_vector(guesses[k].drift, 0, so3.vector_at(drift, 0))
+        turn = so3.from_rotation_vector(
+            so3.scale(2 * math.pi * turns[k] / STARTS, so3.unit(reference))
+        )
+        so3.put_quaternion(guesses[k].state.q, 0, so3.multiply(turn, aligned))
 
 
-def fit_attitude_and_bias(
-    nodes: Records, q: Floats, bias: Floats, bias_variance: float, settings: Settings
+@kernel
+def begin_sweep(
+    guess: Hypothesis, x: Floats, covariance: Floats, attitude: float, errors: Floats
+) -> None:
+    """Put the prior, as errors of a hypothesis, into its linear filter."""
+    state = guess.state
+    for i in range(len(x)):
+        if state.layout.decay_rate[i] > 0.0:  # it has no one value over the window
+            state.x[i] = 0.0
+        errors[i] = x[i] - state.x[i] if i >= 3 else 0.0
+        for j in range(len(x)):
+            state.P[i, j] = covariance[i, j] if min(i, j) >= 3 else attitude * (i == j)
+    guess.cost, guess.outliers = 0.0, 0
+
+
+@routine
+def fuse_node(
+    sensors: Array[Tuned],
+    node: Node,
+    q: Quaternion,
+    weighting: Weighting,
+    guess: Hypothesis,
+    work: Work,
+) -> None:
+    """Update the errors in `work.weights` by one vector, and add its cost to the hypothesis."""
+    state, seen, linear, errors = guess.state, node.seen, work.linear, work.weights
+    linear.count = 0
+    if seen.modelled:
+        linearize(sensors[seen.group], state.layout, q, state.x, seen, linear)
+        seen = linear.seen
+    reference, turned = (
+        so3.vector_at(seen.reference, 0),
+        so3.rotate(q, so3.vector_at(seen.measured, 0)),
+    )
+    square = so3.dot(reference, reference)
+    across = so3.scale(1.0 / square, so3.cross(reference, turned))
+    residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
+    white = so3.trace(so3.block_at(seen.noise, 0, 0)) / 3 + weighting.slack**2 * square
+    variance = white + seen.systematic * weighting.repeats[seen.group]
+    covariance = ekf.project(reference, so3.block_at(state.P, 0, 0))
+    for i in range(state.layout.states):
+        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(state.P[i], 0)))
+    if linear.count:  # then the length tells of the blocks, whatever the attitude
+        residual = so3.add(
+            residual, so3.scale(so3.norm(turned) / math.sqrt(square) - 1.0, reference)
+        )
+        for k in range(linear.count):
+            expected = so3.scale(errors[linear.states[k]], so3.vector_at(linear.columns[k], 0))
+            residual = so3.subtract(residual, expected)
+        covariance = kalman.add_columns(state, work, covariance)
+    covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
+
+    lower, precision = so3.factor(covariance)
+    kalman.note_innovation(state, kalman.decorrelate(lower, residual), precision)
+    nis = state.nis if so3.dot(turned, reference) > 0.0 else state.nis + _OUTLIER
+    guess.cost -= math.log(abs(precision[0] * precision[1] * precision[2]) * variance**3)
+    guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
+    across_variance = 0.5 * (so3.trace(covariance) - variance)
+    alone = across_variance - variance + white  # as if its error were its own
+    guess.outliers += nis * across_variance > _OUTLIER * alone
+    # An outlier still pulls, but ever less, so that a poor start can move.
+    kalman.update(state, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
+    for i in range(state.layout.states):
+        errors[i] += work.correction[i]
+
+
+@kernel
+def improve(guess: Hypothesis, q: Quaternion, errors: Floats, span: float) -> float:
+    """Take a Gauss-Newton step from the attitude at the last node. Returns its size in radians."""
+    state, turn = guess.state, so3.vector_at(errors, 0)
+    size = max(so3.norm(turn), span * so3.norm(so3.vector_at(errors, 3)))
+    share = 1.0 / max(size, 1.0)  # the linear model holds for about a radian
+    so3.put_quaternion(
+        state.q, 0, so3.normalize(so3.multiply(so3.from_rotation_vector(so3.scale(share, turn)), q))
+    )
+    for i in range(3, state.layout.states):
+        state.x[i] += share * errors[i]
+    sigma = math.sqrt(abs(so3.trace(so3.block_at(state.P, 0, 0))))
+    guess.converged = size < min(0.2 * sigma, 0.01)
+    return size
+
+
+def sample_sigma(node: Node) -> float:
+    return math.sqrt(node.seen.noise.trace() / 3 / node.seen.reference.dot(node.seen.reference))
+
+
+def judge(
+    guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_full: bool
 ) -> Verdict | None:
-    """Fit the window, starting from the running guess."""
-    wander = np.cumsum(nodes["angle_variance"][:0:-1])
-    usable = 1 + int(np.searchsorted(wander, _MAX_WANDER))
-    is_full = usable < len(nodes) or usable == MAX_NODES
-    nodes = nodes[-usable:]
-    # Once the gyro's noise over the window passes a sample's, more of the past adds little.
-    is_full = is_full or (usable > 1 and wander[usable - 2] > _sample_sigma(nodes[-1]) ** 2)
-
-    span = (nodes[-1].time - nodes[0].time) * 1e-9
-    # An error that is fixed in the body changes when the body turns, too.
-    turns = np.arccos(np.minimum(np.abs(nodes["turn"][1:, 3]), 1.0)).sum() / math.pi
-    changes = span / max(settings.magnetometer.error_time, 1e-9) + turns / 3
-    repeats = (len(nodes) - 1) / max(changes, 1.0)
-    scale_variance = 0.0 if settings.gyro.calibrate == "bias" else settings.gyro.scale_sigma**2
-    prior = np.array([(settings.initial.bias, bias_variance, scale_variance, repeats)], PRIOR)
-    linear = np.zeros(1, MEMBER)
-    linear["states"], linear["rrw_variance"] = SCALE, settings.gyro.rrw**2
-    guesses = first_guesses(nodes[-1], q, bias)
-    refine(nodes, prior, guesses, linear, np.empty(1, WORK))
-    return judge(guesses, nodes, is_full)
-
-
-def _sample_sigma(node: Record) -> float:
-    return math.sqrt(node.variance / node.reference.dot(node.reference))
-
-
-def judge(guesses: Records, nodes: Records, is_full: bool) -> Verdict | None:
     """Weigh refined hypotheses against each other. None if the arithmetic failed for all."""
     index, sigma, ambiguity, has_rival = _compare(guesses)
     if index < 0:
         return None
-    best = guesses[index]
+    best, span = guesses[index], (nodes[-1].seen.time - nodes[0].seen.time) * 1e-9
+    last = nodes[-1].seen
+    has_floor = window.fits_all or last.systematic > last.noise.trace() / 6  # white noise has none
+    if has_floor and not window.marked_span < span < 2.0 * window.marked_span:
+        has_stalled = 0.0 < window.marked_span < span and sigma > _STALLED * window.marked_sigma
+        is_full = is_full or (has_stalled and window.marked_sigma < _LINEAR)
+        window.marked_span, window.marked_sigma = span, sigma
     # A filter takes over once the turn about the vector is known about as well as one sample
     # knows the other two, or as well as it ever will be.
-    enough = _LINEAR if is_full else min(max(_SHARP, 2 * _sample_sigma(nodes[-1])), _LINEAR)
+    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma(nodes[-1])), _LINEAR)
     fits = best.outliers <= 0.3 * len(nodes)
     settled = fits and best.converged and sigma < enough and not has_rival
+    state, n = best.state, best.state.layout.states
     return Verdict(
-        best.q, best.drift, best.P, ambiguity, bool(settled), not fits and len(nodes) >= 8
+        state.q,
+        state.x[:n],
+        state.P[:n, :n],
+        ambiguity,
+        bool(settled),
+        not fits and len(nodes) >= 8,
     )
 
 
 @compiled
-def _compare(guesses: Records) -> tuple[int, float, float, bool]:
+def _compare(guesses: Array[Hypothesis]) -> tuple[int, float, float, bool]:
     """The best hypothesis, its sigma and ambiguity, and whether another is still possible."""
     index, least = -1, math.inf
     for k in range(len(guesses)):
-        guess = guesses[k]
+        guess, P = guesses[k], guesses[k].state.P
         # The first is the running guess, which wins a tie, so that the output does not hop about.
         rank = guess.cost + (0.0 if guess.converged else 4.0) + (0.5 if k else 0.0)
-        sound = is_positive_definite(so3.block_at(guess.P, 0, 0)) and abs(guess.q[3]) < 2.0
-        if rank < least and sound and is_positive_definite(so3.block_at(guess.P, 3, 3)):
+        sound = so3.is_positive_definite(so3.block_at(P, 0, 0)) and abs(guess.state.q[3]) < 2.0
+        if rank < least and sound and so3.is_positive_definite(so3.block_at(P, 3, 3)):
             index, least = k, rank
     best = guesses[max(index, 0)]
-    variance = so3.trace(so3.block_at(best.P, 0, 0))
+    variance = so3.trace(so3.block_at(best.state.P, 0, 0))
     scatter, total, has_rival = 0.0, 0.0, False
     for k in range(len(guesses)):
         excess = max(guesses[k].cost - best.cost, 0.0)
-        apart = so3.difference(so3.quaternion_at(guesses[k].q, 0), so3.quaternion_at(best.q, 0))
+        apart = so3.difference(
+            so3.quaternion_at(guesses[k].state.q, 0), so3.quaternion_at(best.state.q, 0)
+        )
         square = so3.dot(apart, apart)
         if math.isfinite(guesses[k].cost + square):
             has_rival |= excess < _RULED_OUT and square > 9.0 * variance

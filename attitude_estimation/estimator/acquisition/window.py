@@ -1,68 +1,115 @@
 """The vectors seen during acquisition, each with the gyro's turn since the one before."""
 
+import numpy as np
+
+from attitude_estimation import rotations
+from attitude_estimation.estimator.ordering.events import (
+    SWITCH,
+)
 from attitude_estimation.filters import gyro_model
+from attitude_estimation.filters.family import (
+    Work,
+)
 from attitude_estimation.jit import routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.structs import Record, Records, record
+from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.state.layout import BASIC, BIAS
+from attitude_estimation.state.records import (
+    Member,
+    Observation,
+    Step,
+    copy_observation,
+)
+from attitude_estimation.structs import Array, Struct, array
 
 MAX_NODES = 600  # in one fit
 CAPACITY = 4096  # of the ring, so that a rewind finds its nodes still there
 
-NODE = record(
-    time=int,
-    measured=3,  # body axes
-    reference=3,
-    variance=float,  # on each axis of `measured`
-    systematic=float,  # the part of it that neighbours share
-    turn=4,  # q from this node's body axes to the previous node's, with the bias below
-    bias=3,
-    sensitivity=(3, 3),  # of that turn to the rate, in the previous node's axes
-    angle_variance=float,  # of that turn
-    # Without a gyro, in place of the turn:
-    momentum=3,  # these three as in STEP, at this time
-    field=3,
-    position=3,
-    dipole=3,  # the mean since the previous node
-    momentum_sum=3,  # the integral since then
-)
+_GROWTH = 1.35  # of the window from one fit to the next
+_GYRO_STATES = 21  # at most, with the attitude's
 
-WINDOW = record(
-    start=int,  # nodes are counted from the first ever
-    stop=int,
-    fit_at=int,
-    opened=int,  # time
-    due=[int, 16],  # by kind of event: when its next node is
-    turn=4,  # these four as in NODE, so far
-    bias=3,
-    sensitivity=(3, 3),
-    angle_variance=float,
-    span=float,  # s, and the integrals over it
-    dipole_sum=3,
-    momentum_sum=3,
-    ambiguity=float,  # rad^2 about `axis`, which the running guess cannot know that it lacks
-    axis=3,
-)
+
+class Node(Struct):
+    seen: Observation
+    turn: Floats = array(4)  # q from this node's body axes to the previous node's
+    angle_variance: float  # of that turn
+    x: Floats = array(_GYRO_STATES)  # the gyro's errors that it was worked out with
+    sensitivity: Floats = array(_GYRO_STATES, 3)  # to each, in the previous node's axes
+    # Without a gyro, in place of the turn:
+    momentum: Floats = array(3)  # these three as in a Step, at this time
+    field: Floats = array(3)
+    position: Floats = array(3)
+    dipole: Floats = array(3)  # the mean since the previous node
+    momentum_sum: Floats = array(3)  # the integral since then
+
+
+class Window(Struct):
+    first: int  # node of this acquisition; they are counted from the first ever
+    start: int
+    stop: int
+    fit_at: int
+    opened: int  # time
+    due: Stamps = array(SWITCH)  # by kind of event: when its next node is
+    fits_all: bool  # of the states; else attitude and bias alone, with scale errors as noise
+    turn: Floats = array(4)  # these four as in a Node, so far
+    angle_variance: float
+    x: Floats = array(_GYRO_STATES)
+    sensitivity: Floats = array(_GYRO_STATES, 3)
+    span: float  # s, and the integrals over it
+    dipole_sum: Floats = array(3)
+    momentum_sum: Floats = array(3)
+    ambiguity: float  # rad^2 about `axis`, which the running guess cannot know that it lacks
+    axis: Floats = array(3)
+    marked_span: float  # s: of an earlier fit, to tell whether waiting still helps
+    marked_sigma: float
+    calibrated: bool  # the calibrator's result has been handed over
+    calibrated_on: int  # readings, at the last attempt
+
+
+def open_window(window: Window, guess: Member, fits_all: bool) -> None:
+    """Forget the nodes so far."""
+    window.first = window.start = window.stop
+    window.fit_at = window.due[:] = window.calibrated_on = 0
+    window.turn[:], window.x = rotations.IDENTITY, guess.x[:_GYRO_STATES]
+    window.sensitivity[:] = window.angle_variance = window.ambiguity = window.marked_span = 0.0
+    window.fits_all, window.calibrated = fits_all, False
+
+
+def window_nodes(window: Window, ring: Array[Node]) -> Array[Node]:
+    """The nodes to fit now. Also sets when the next fit is."""
+    window.start = max(window.start, window.stop - MAX_NODES)
+    first, count = window.start % CAPACITY, window.stop - window.start
+    nodes = ring[first : first + count]
+    if len(nodes) < count:
+        nodes = ring[(first + np.arange(count)) % CAPACITY]
+    window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), 60)
+    return nodes  # type: ignore[no-any-return]
 
 
 @routine
-def accumulate(window: Record, member: Record, step: Record) -> None:
+def accumulate(window: Window, member: Member, step: Step, work: Work) -> None:
     """Add a step to the turn since the last node."""
-    unbiased = so3.subtract(so3.vector_at(step.gyro, 0), so3.vector_at(window.bias, 0))
-    turn = so3.scale(step.dt, gyro_model.body_rate(member, step, unbiased))
-    so_far = so3.quaternion_at(window.turn, 0)
-    sensitivity = gyro_model.rate_sensitivity(so_far, turn, step)
-    so3.put_block(
-        window.sensitivity,
-        0,
-        0,
-        so3.matrix_add(so3.block_at(window.sensitivity, 0, 0), sensitivity),
+    layout, fitted = member.layout, member.layout.driving if window.fits_all else BASIC
+    for i in range(fitted, layout.driving):
+        window.x[i] = member.x[i]
+    turn = so3.scale(
+        step.dt, gyro_model.body_rate(layout, window.x, step, so3.vector_at(step.gyro, 0))
     )
+    so_far = so3.quaternion_at(window.turn, 0)
+    by_rate = gyro_model.rate_sensitivity(so_far, turn, step)
+    if fitted == BASIC:
+        so3.put_block(work.coupling, BIAS, 0, so3.transpose(so3.matrix_scale(-1.0, by_rate)))
+    else:
+        gyro_model.couple(layout, window.x, step, by_rate, work.coupling)
+    for i in range(BIAS, fitted):
+        for axis in range(3):
+            window.sensitivity[i, axis] += work.coupling[i, axis]
     so3.put_quaternion(window.turn, 0, so3.multiply(so_far, so3.from_rotation_vector(turn)))
     window.angle_variance += member.arw_variance * step.dt + step.angle_variance
 
 
 @routine
-def accumulate_torques(window: Record, step: Record) -> None:
+def accumulate_torques(window: Window, step: Step) -> None:
     """Add a step to the torques since the last node."""
     window.span += step.dt
     for i in range(3):
@@ -71,7 +118,9 @@ def accumulate_torques(window: Record, step: Record) -> None:
 
 
 @routine
-def add_node(window: Record, nodes: Records, member: Record, step: Record, seen: Record) -> bool:
+def add_node(
+    window: Window, nodes: Array[Node], member: Member, step: Step, seen: Observation
+) -> bool:
     """Keep a vector if one is due. Returns whether it is time for another fit."""
     so3.put_vector(window.axis, 0, so3.unit(so3.vector_at(seen.reference, 0)))
     due = window.due[seen.group]
@@ -84,14 +133,13 @@ def add_node(window: Record, nodes: Records, member: Record, step: Record, seen:
 
     node = nodes[window.stop % CAPACITY]
     window.stop += 1
-    node.time, node.systematic = seen.time, seen.systematic
-    node.variance = so3.trace(so3.block_at(seen.noise, 0, 0)) / 3
+    copy_observation(node.seen, seen)
     node.angle_variance = window.angle_variance
-    so3.put_vector(node.measured, 0, so3.vector_at(seen.measured, 0))
-    so3.put_vector(node.reference, 0, so3.vector_at(seen.reference, 0))
     so3.put_quaternion(node.turn, 0, so3.normalize(so3.quaternion_at(window.turn, 0)))
-    so3.put_vector(node.bias, 0, so3.vector_at(window.bias, 0))
-    so3.put_block(node.sensitivity, 0, 0, so3.block_at(window.sensitivity, 0, 0))
+    for i in range(BIAS, member.layout.driving):
+        node.x[i], window.x[i] = window.x[i], member.x[i]
+        so3.put_vector(node.sensitivity[i], 0, so3.vector_at(window.sensitivity[i], 0))
+        so3.put_vector(window.sensitivity[i], 0, (0.0, 0.0, 0.0))
     for i in range(3):
         node.momentum[i], node.momentum_sum[i] = step.momentum[i], window.momentum_sum[i]
         node.field[i], node.position[i] = step.field[i], step.position[i]
@@ -99,7 +147,5 @@ def add_node(window: Record, nodes: Records, member: Record, step: Record, seen:
         window.dipole_sum[i] = window.momentum_sum[i] = 0.0
 
     so3.put_quaternion(window.turn, 0, (0.0, 0.0, 0.0, 1.0))
-    so3.put_vector(window.bias, 0, so3.vector_at(member.bias, 0))
-    so3.put_block(window.sensitivity, 0, 0, so3.diagonal(0.0, 0.0, 0.0))
     window.angle_variance = window.span = 0.0
     return bool(due == 0 or window.stop >= window.fit_at)

@@ -7,14 +7,15 @@ shows in neither. So the distance from the learnt field is taken as the error of
 import math
 
 from attitude_estimation.estimator.ground import gravity, hard_iron, rest
-from attitude_estimation.estimator.ground.records import TICK
+from attitude_estimation.estimator.ground.records import TICK, Compass, GroundTuning, LocalField
 from attitude_estimation.estimator.ordering.events import MAG
-from attitude_estimation.estimator.tracking.track import ALIGNED, MISLED, TRACKING
+from attitude_estimation.estimator.tracking.track import ALIGNED, MISLED, TRACKING, Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
 from attitude_estimation.samples import NEVER
-from attitude_estimation.structs import Record
+from attitude_estimation.state.records import Member, Observation
 
 _MEMORY = 60.0  # s of samples in the learnt field
 _SMOOTHING = 0.7  # s
@@ -29,14 +30,16 @@ _LEAST_HORIZONTAL = 0.02  # of the strength: nearer a magnetic pole there is no 
 
 
 @kernel
-def _distance(field: Record, horizontal: float, vertical: float) -> float:
+def _distance(field: LocalField, horizontal: float, vertical: float) -> float:
     """Squared, and as a share of the field's strength."""
     miss = (horizontal - field.horizontal) ** 2 + (vertical - field.vertical) ** 2
     return float(miss / (field.horizontal**2 + field.vertical**2 + 1e-60))
 
 
 @routine
-def _absorb(field: Record, horizontal: float, vertical: float, dt: float, turning: bool) -> None:
+def _absorb(
+    field: LocalField, horizontal: float, vertical: float, dt: float, turning: bool
+) -> None:
     field.weight = min(field.weight + dt, max(_MEMORY, dt))
     field.horizontal += (horizontal - field.horizontal) * dt / field.weight
     field.vertical += (vertical - field.vertical) * dt / field.weight
@@ -46,7 +49,12 @@ def _absorb(field: Record, horizontal: float, vertical: float, dt: float, turnin
 
 @kernel
 def _learn(
-    compass: Record, tuning: Record, horizontal: float, vertical: float, dt: float, turning: bool
+    compass: Compass,
+    tuning: GroundTuning,
+    horizontal: float,
+    vertical: float,
+    dt: float,
+    turning: bool,
 ) -> None:
     """Refine the learnt field, or replace it by one that has held for long enough."""
     learnt, candidate, limit = compass.learnt, compass.candidate, tuning.field_tolerance**2
@@ -65,7 +73,7 @@ def _learn(
 
 
 @kernel
-def _without_delay(compass: Record, tuning: Record) -> Vector:
+def _without_delay(compass: Compass, tuning: GroundTuning) -> Vector:
     """The batch's mean field in the gyro frame. Most magnetometers lag the gyro, by a time that
     shows in how that mean follows the rate from one tick to the next."""
     share = 1.0 / compass.batch.count
@@ -88,12 +96,12 @@ def _without_delay(compass: Record, tuning: Record) -> Vector:
 
 
 @kernel
-def _after_new_offset(track: Record, tuning: Record, horizontal: float, vertical: float) -> None:
+def _after_new_offset(track: Track, tuning: Tuning, horizontal: float, vertical: float) -> None:
     """Start afresh if the first field, and so the first heading, held that offset all along."""
     compass, learnt = track.ground.compass, track.ground.compass.learnt
     compass.age = compass.disturbance = 0.0
     fits = _distance(learnt, horizontal, vertical) < 16.0 * tuning.ground.field_variance
-    if compass.iron.confirmed or (fits and track.field.time == NEVER):
+    if compass.iron.confirmed or (fits and track.context.field_time == NEVER):
         return
     learnt.horizontal = learnt.vertical = learnt.held = 0.0
     if tuning.acquires and track.recovery.last_fix == NEVER:
@@ -102,7 +110,7 @@ def _after_new_offset(track: Record, tuning: Record, horizontal: float, vertical
 
 @kernel
 def _is_disturbed(
-    track: Record, tuning: Record, horizontal: float, vertical: float, dt: float
+    track: Track, tuning: Tuning, horizontal: float, vertical: float, dt: float
 ) -> bool:
     """Update how far the field lies from the learnt one, once its noise has averaged out."""
     compass, learnt = track.ground.compass, track.ground.compass.learnt
@@ -123,7 +131,7 @@ def _is_disturbed(
 
 @routine
 def observe_north(
-    track: Record, tuning: Record, member: Record, dt: float, observation: Record
+    track: Track, tuning: Tuning, member: Member, dt: float, observation: Observation
 ) -> bool:
     """Close the magnetometer's batch. Returns whether the observation is one to fuse."""
     compass, sensor = track.ground.compass, track.sensors[MAG]
@@ -146,11 +154,11 @@ def observe_north(
     if has_new_offset:
         _after_new_offset(track, tuning, horizontal, z)
         return False
-    if track.field.time == NEVER:
+    if track.context.field_time == NEVER:
         turning = so3.norm(so3.vector_at(member.rate, 0)) > _TURNING
         _learn(compass, tuning.ground, horizontal, z, dt, turning)
     else:
-        east, ahead, up = so3.vector_at(track.field.reference, 0)
+        east, ahead, up = so3.vector_at(track.context.field, 0)
         learnt.horizontal, learnt.vertical = math.hypot(east, ahead), up
         north = math.atan2(east, ahead)
     has_north = learnt.horizontal > _LEAST_HORIZONTAL * abs(learnt.vertical)
@@ -162,7 +170,7 @@ def observe_north(
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
     noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / 3
     if noise > so3.dot(carried, carried):  # a driver that states its covariance in another unit
-        noise = tuning.noise[MAG, 0, 0]
+        noise = tuning.sensors[MAG].noise[0, 0]
     noise = noise / count + (horizontal - learnt.horizontal) ** 2 + (z - learnt.vertical) ** 2
     variance = _weigh_heading(track, tuning, member, miss, noise / learnt.horizontal**2, dt)
     _describe(track, member, carried, north, variance * learnt.horizontal**2, observation)
@@ -171,7 +179,7 @@ def observe_north(
 
 @kernel
 def _weigh_heading(
-    track: Record, tuning: Record, member: Record, miss: float, white: float, dt: float
+    track: Track, tuning: Tuning, member: Member, miss: float, white: float, dt: float
 ) -> float:
     """The variance to fuse a tick's heading with. An acquisition takes the heading as it is."""
     compass, tilt_variance = track.ground.compass, track.ground.tilt_variance
@@ -197,14 +205,15 @@ def _weigh_heading(
         lasting += gravity.surprise(miss * miss, expected)
 
     # The sensor's own errors turn with it, so they average out the sooner the more it turns.
-    turned = tuning.error_time * so3.norm(so3.vector_at(member.rate, 0)) / _ERROR_ANGLE
-    density = 2.0 * tuning.error_time * (calm / (1.0 + turned) + lasting - calm)
+    error_time = tuning.sensors[MAG].error_time
+    turned = error_time * so3.norm(so3.vector_at(member.rate, 0)) / _ERROR_ANGLE
+    density = 2.0 * error_time * (calm / (1.0 + turned) + lasting - calm)
     return float(white + max(density / dt, lasting))
 
 
 @kernel
 def _describe(
-    track: Record, member: Record, carried: Vector, north: float, variance: float, seen: Record
+    track: Track, member: Member, carried: Vector, north: float, variance: float, seen: Observation
 ) -> None:
     """An observation of the field that is sharp only towards magnetic east."""
     learnt = track.ground.compass.learnt

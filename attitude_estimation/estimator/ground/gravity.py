@@ -11,15 +11,16 @@ import numpy as np
 
 from attitude_estimation.environment.earth import STANDARD_GRAVITY
 from attitude_estimation.estimator.ground import rest
-from attitude_estimation.estimator.ground.records import TICK
+from attitude_estimation.estimator.ground.records import TICK, Batch, Vertical
 from attitude_estimation.estimator.ordering.events import MAG
-from attitude_estimation.estimator.tracking.track import LOST, TRACKING
+from attitude_estimation.estimator.tracking.track import LOST, TRACKING, Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import NEVER, Floats
-from attitude_estimation.structs import Record
+from attitude_estimation.state.records import Member, Observation
 
 START = 1.0  # s in which the attitude is simply that of the averages
 
@@ -35,16 +36,16 @@ _GAP = 0.25  # s without a gyro sample, after which the gyro frame has turned un
 
 
 @routine
-def follow_gyro(track: Record, tuning: Record, member: Record) -> None:
+def follow_gyro(track: Track, tuning: Tuning, member: Member) -> None:
     """Carry the gyro frame across the newest gyro sample."""
     ground, gyro = track.ground, track.gyro
-    if not ground.active:
+    if not track.context.has_gravity:
         return
     reading = so3.vector_at(gyro.rate, 0)
     rest.add_rate(ground.rest, reading)
     if tuning.instantaneous:
         reading = so3.subtract(reading, so3.scale(0.5, so3.vector_at(gyro.change, 0)))
-    rate = gyro_model.body_rate(member, track.step, so3.subtract(reading, _bias(member)))
+    rate = gyro_model.body_rate(member.layout, member.x, track.step, reading)
     turn = so3.from_rotation_vector(so3.scale(gyro.interval, rate))
     q = so3.multiply(so3.quaternion_at(ground.frame, 0), turn)
     so3.put_quaternion(ground.frame, 0, so3.renormalize(q))
@@ -55,12 +56,7 @@ def follow_gyro(track: Record, tuning: Record, member: Record) -> None:
 
 
 @kernel
-def _bias(member: Record) -> Vector:
-    return so3.vector_at(member.bias, 0)
-
-
-@kernel
-def motion_variance(track: Record, tuning: Record) -> float:
+def motion_variance(track: Track, tuning: Tuning) -> float:
     """rad^2/s that scale errors and accelerations add to the gyro's noise."""
     rate = so3.vector_at(track.gyro.rate, 0)
     turning = tuning.ground.scale_variance * so3.dot(rate, rate) * _TURN_TIME
@@ -68,7 +64,7 @@ def motion_variance(track: Record, tuning: Record) -> float:
 
 
 @kernel
-def _frame_at(track: Record, member: Record, time: int) -> Quaternion:
+def _frame_at(track: Track, member: Member, time: int) -> Quaternion:
     """The gyro frame, a little after the last gyro sample."""
     q = so3.quaternion_at(track.ground.frame, 0)
     ahead = (time - track.gyro.time) * 1e-9
@@ -80,19 +76,19 @@ def _frame_at(track: Record, member: Record, time: int) -> Quaternion:
 
 
 @routine
-def to_body(track: Record, member: Record, carried: Vector, time: int) -> Vector:
+def to_body(track: Track, member: Member, carried: Vector, time: int) -> Vector:
     """A vector of the gyro frame, in the body axes of that time."""
     return so3.rotate(so3.conjugate(_frame_at(track, member, time)), carried)
 
 
 @kernel
-def to_map(track: Record, member: Record, carried: Vector) -> Vector:
+def to_map(track: Track, member: Member, carried: Vector) -> Vector:
     body = to_body(track, member, carried, track.filter_time)
     return so3.rotate(so3.quaternion_at(member.q, 0), body)
 
 
 @kernel
-def clear(batch: Record, time: int) -> None:
+def clear(batch: Batch, time: int) -> None:
     batch.opened, batch.count = time, 0
     so3.put_vector(batch.carried, 0, (0.0, 0.0, 0.0))
     so3.put_vector(batch.swept, 0, (0.0, 0.0, 0.0))
@@ -101,11 +97,11 @@ def clear(batch: Record, time: int) -> None:
 
 
 @routine
-def gather(track: Record, member: Record, batch: Record, observation: Record) -> float:
+def gather(track: Track, member: Member, batch: Batch, observation: Observation) -> float:
     """Add a sample to its batch. Returns the seconds that it covers once it is full, else 0."""
     ground = track.ground
-    if not ground.active:
-        ground.active = True
+    if not track.context.has_gravity:
+        track.context.has_gravity = True
         so3.put_quaternion(ground.frame, 0, (0.0, 0.0, 0.0, 1.0))
         ground.vertical.batch.opened = ground.compass.batch.opened = track.now - int(TICK * 1e9)
     raw = so3.vector_at(observation.measured, 0)
@@ -133,7 +129,7 @@ def _toward(old: Vector, new: Vector, share: float) -> Vector:
 
 
 @kernel
-def _average(vertical: Record, period: float, force: Vector, dt: float) -> None:
+def _average(vertical: Vertical, period: float, force: Vector, dt: float) -> None:
     """A running mean at first, then a second-order Butterworth filter."""
     average, slope = so3.vector_at(vertical.average, 0), so3.vector_at(vertical.slope, 0)
     vertical.age += dt
@@ -152,7 +148,7 @@ def _average(vertical: Record, period: float, force: Vector, dt: float) -> None:
 
 
 @kernel
-def _note_unrest(vertical: Record, period: float, force: Vector, dt: float) -> None:
+def _note_unrest(vertical: Vertical, period: float, force: Vector, dt: float) -> None:
     """How much the average moves. Ripple counts for little, since the filter smooths it too."""
     average = so3.vector_at(vertical.average, 0)
     share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
@@ -176,13 +172,13 @@ def _note_unrest(vertical: Record, period: float, force: Vector, dt: float) -> N
 
 @kernel
 def realign(
-    member: Record, turn: Quaternion, tilt_variance: float, heading_variance: float
+    member: Member, turn: Quaternion, tilt_variance: float, heading_variance: float
 ) -> None:
     """Turn the running guess of an acquisition, which is always an EKF, and restate its error."""
     so3.put_quaternion(
         member.q, 0, so3.normalize(so3.multiply(turn, so3.quaternion_at(member.q, 0)))
     )
-    for state in range(member.states):
+    for state in range(member.layout.states):
         for axis in range(3):
             member.P[axis, state] = member.P[state, axis] = 0.0
     so3.put_block(member.P, 0, 0, so3.diagonal(tilt_variance, tilt_variance, heading_variance))
@@ -196,7 +192,7 @@ def surprise(miss_squared: float, expected: float) -> float:
 
 @routine
 def restart_if_contradicted(
-    track: Record, tuning: Record, contradicted: float, contradicts: bool, dt: float, request: int
+    track: Track, tuning: Tuning, contradicted: float, contradicts: bool, dt: float, request: int
 ) -> float:
     """Time how long a sensor that looks sound has contradicted the estimate, and act on it."""
     outvoted = track.now - track.recovery.last_fix < tuning.ground.relearn_time * 1e9
@@ -211,7 +207,7 @@ def restart_if_contradicted(
 
 @routine
 def observe_gravity(
-    track: Record, tuning: Record, member: Record, dt: float, observation: Record
+    track: Track, tuning: Tuning, member: Member, dt: float, observation: Observation
 ) -> bool:
     """Close the accelerometer's batch. Returns whether the observation is one to fuse."""
     ground = track.ground
@@ -254,7 +250,7 @@ def observe_gravity(
 
 
 @kernel
-def with_lasting_errors(track: Record, tuning: Record, rate: Vector, covariance: Matrix) -> Matrix:
+def with_lasting_errors(track: Track, tuning: Tuning, rate: Vector, covariance: Matrix) -> Matrix:
     """Add what no amount of data reveals: the errors of the sensed vertical and north themselves,
     and the turn made within the error of the stamps. `rate` is about the reference axes."""
     ground = track.ground
@@ -265,9 +261,9 @@ def with_lasting_errors(track: Record, tuning: Record, rate: Vector, covariance:
     return so3.matrix_add(covariance, so3.matrix_add(lasting, so3.outer(late, late)))
 
 
-def lasting_covariance(track: Record, tuning: Record, rates: Floats) -> Floats:
+def lasting_covariance(track: Track, tuning: Tuning, rates: Floats) -> Floats:
     """The same for many rates at once, for the smoother."""
-    if not track.ground.active or track.recovery.last_fix != NEVER:
+    if not track.context.has_gravity or track.recovery.last_fix != NEVER:
         return np.zeros((3, 3))
     tilt, late = tuning.ground.tilt_variance, tuning.ground.delay_sigma * rates
     lasting = np.diag([tilt, tilt, track.ground.compass.north_variance])

@@ -5,10 +5,10 @@ body has turned enough, least squares gives b. It is adopted only if it explains
 what z did, which a disturbance that is fixed in the room does not allow.
 """
 
+from attitude_estimation.estimator.ground.records import HardIron
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
-from attitude_estimation.structs import Record
 
 _SHORTEST, _LONGEST = 3.0, 30.0  # s of one fit
 _ENOUGH_TURN = 0.15  # 3 - |mean R|^2, about twice the variance of the angle in rad^2
@@ -16,15 +16,10 @@ _RIDGE = 0.003  # in the same unit: holds b along an axis that the body only tur
 _EXPLAINED = 6.0  # variance of z before the fit, over that after it
 
 
-@kernel
-def _solve(m: Matrix, v: Vector) -> Vector:
-    """By Cramer's rule, for a symmetric m."""
-    adjugate = so3.cross(m[1], m[2]), so3.cross(m[2], m[0]), so3.cross(m[0], m[1])
-    return so3.scale(1.0 / so3.dot(m[0], adjugate[0]), so3.apply(adjugate, v))
-
-
 @routine
-def follow(iron: Record, carried: Vector, frame: Matrix, dt: float, least_variance: float) -> bool:
+def follow(
+    iron: HardIron, carried: Vector, frame: Matrix, dt: float, least_variance: float
+) -> bool:
     """Take a tick's field, already less `iron.offset`. Returns whether the offset has changed."""
     iron.ticks += 1
     iron.span += dt
@@ -47,7 +42,7 @@ def follow(iron: Record, carried: Vector, frame: Matrix, dt: float, least_varian
         return False
 
     pull = so3.subtract(so3.vector_at(iron.body, 0), so3.apply(back, mean))
-    change = _solve(so3.matrix_add(normal, so3.diagonal(_RIDGE, _RIDGE, _RIDGE)), pull)
+    change = so3.solve(so3.matrix_add(normal, so3.diagonal(_RIDGE, _RIDGE, _RIDGE)), pull)
     before = iron.square - so3.dot(mean, mean)
     floor = least_variance * iron.square
     after = max(before + _gain(normal, pull, change), floor)

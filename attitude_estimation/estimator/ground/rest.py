@@ -9,15 +9,23 @@ import math
 
 import numpy as np
 
-from attitude_estimation import rotations
-from attitude_estimation.estimator.ground.records import TICK
-from attitude_estimation.estimator.ordering.events import GYRO
-from attitude_estimation.estimator.tracking.track import AT_REST
-from attitude_estimation.filters.state import BIAS, SCALE, SCALE_COLUMN, SCALE_ROW, Family
+from attitude_estimation.estimator.ground.records import TICK, Rest, Trend
+from attitude_estimation.estimator.tracking.track import AT_REST, Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
+from attitude_estimation.filters import gyro_model
+from attitude_estimation.filters.family import (
+    Family,
+    move,
+)
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.sensors.common.dispatch import GYRO
+from attitude_estimation.state.records import (
+    Member,
+    Step,
+)
+from attitude_estimation.structs import Array
 
 _STEADY_RATE = 0.005  # rad/s by which a tick may differ from the mean, beyond the gyro's noise
 _LONGEST = 30.0  # s in one reading, since the bias wanders
@@ -30,13 +38,13 @@ _GATE = 16.3  # chi-square of three degrees of freedom, at 0.1%
 
 
 @kernel
-def add_rate(rest: Record, reading: Vector) -> None:
+def add_rate(rest: Rest, reading: Vector) -> None:
     rest.samples += 1
     so3.put_vector(rest.rates, 0, so3.add(so3.vector_at(rest.rates, 0), reading))
 
 
 @routine
-def _extend(trend: Record, t: float, v: Vector) -> None:
+def _extend(trend: Trend, t: float, v: Vector) -> None:
     kept = 1.0 if trend.count else 0.0
     trend.count += 1
     trend.t, trend.tt = kept * trend.t + t, kept * trend.tt + t * t
@@ -47,7 +55,7 @@ def _extend(trend: Record, t: float, v: Vector) -> None:
 
 
 @routine
-def _fit(trend: Record) -> tuple[Vector, Vector, float, float]:
+def _fit(trend: Trend) -> tuple[Vector, Vector, float, float]:
     """Mean, slope, and the variance on each axis of the mean and of the slope."""
     count = trend.count
     mean = so3.scale(1.0 / count, so3.vector_at(trend.v, 0))
@@ -61,19 +69,19 @@ def _fit(trend: Record) -> tuple[Vector, Vector, float, float]:
 
 
 @kernel
-def add_field(track: Record, field: Vector) -> None:
+def add_field(track: Track, field: Vector) -> None:
     _extend(track.ground.rest.mag, (track.now - track.ground.rest.since) * 1e-9, field)
 
 
 @kernel
-def _begin(track: Record, tuning: Record) -> None:
+def _begin(track: Track, tuning: Tuning) -> None:
     rest = track.ground.rest
     rest.since, rest.due = track.now, tuning.ground.rest_time
     rest.gyro.count = rest.accel.count = rest.mag.count = 0
 
 
 @routine
-def tick(track: Record, tuning: Record, force: Vector) -> None:
+def tick(track: Track, tuning: Tuning, force: Vector) -> None:
     """Follow the stillness, and ask for `correct_bias` each time that it has doubled in length."""
     rest = track.ground.rest
     if rest.samples == 0 or tuning.ground.rest_time == 0.0:
@@ -100,9 +108,9 @@ def tick(track: Record, tuning: Record, force: Vector) -> None:
 
 
 @kernel
-def _measure(rest: Record, tuning: Record, lasted: float) -> bool:
+def _measure(rest: Rest, tuning: Tuning, lasted: float) -> bool:
     """Fill `rest.bias` and `rest.noise`. Returns False if the vectors do not allow it."""
-    to_gyro = so3.transpose(so3.block_at(tuning.mounting[GYRO], 0, 0))
+    to_gyro = so3.transpose(so3.block_at(tuning.sensors[GYRO].to_body, 0, 0))
     bias, _, variance, _ = _fit(rest.gyro)
     force, drift, _, drift_variance = _fit(rest.accel)
     up = so3.unit(force)
@@ -132,20 +140,18 @@ def _measure(rest: Record, tuning: Record, lasted: float) -> bool:
     return math.isfinite(level + heading_variance)
 
 
-def correct_bias(family: Family, members: Records, rest: Record) -> None:
+def correct_bias(family: Family, members: Array[Member], step: Step, rest: Rest) -> None:
     """The Kalman update of each member by the reading, unless it is too large to be a bias."""
-    bias = slice(BIAS, SCALE)
     for member in members:
-        covariance = family.covariance(member)
-        precision = np.linalg.inv(covariance[bias, bias] + rest.noise)
-        innovation = rest.bias - member.bias
+        layout, covariance = member.layout, family.covariance(member)
+        units = np.eye(layout.states)
+        H = np.transpose([gyro_model.total_bias(layout, unit, step) for unit in units])
+        precision = np.linalg.inv(H @ covariance @ H.T + rest.noise)
+        innovation = rest.bias - H @ member.x[: layout.states]
         if innovation @ precision @ innovation > _GATE:
             continue
-        gain = covariance[:, bias] @ precision
-        correction = gain @ innovation
-        member.q = rotations.multiply(rotations.from_rotation_vector(correction[:BIAS]), member.q)
-        member.bias += correction[bias]
-        extra = member.states - SCALE
-        member.scale[SCALE_ROW[:extra], SCALE_COLUMN[:extra]] += correction[SCALE:]
-        covariance -= gain @ covariance[bias]
-        family.store(member, (covariance + covariance.T) / 2)
+        estimated = 1.0 - layout.considered[: layout.states, None]
+        gain = estimated * covariance @ H.T @ precision
+        move(member, gain @ innovation)
+        kept = units - gain @ H  # Joseph's form holds for Schmidt's gain too
+        family.store(member, kept @ covariance @ kept.T + gain @ rest.noise @ gain.T)

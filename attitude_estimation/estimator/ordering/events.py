@@ -1,14 +1,8 @@
-"""The kinds of event. At one stamp they are taken in this order."""
+"""The kinds of event that are no sensor's samples, and the two sensors that `ground` is about."""
 
-GROUPS = (
-    *("ref", "pos", "sun_ref"),
-    "gyro",
-    *("star", "star2", "star3", "sun", "accel", "mag"),
-    *("dipole", "torque"),  # commands act from their stamp on, so after its measurements
-)
-REF, POS, SUN_REF, GYRO, STAR, STAR2, STAR3, SUN, ACCEL, MAG, DIPOLE, TORQUE = range(len(GROUPS))
+from attitude_estimation.sensors.common.dispatch import GROUPS, KINDS
+
+WHEELS, REF, POS, SKY = (KINDS[group] for group in ("wheel_h", "ref", "pos", "sky"))
+DIPOLE, TORQUE = KINDS["dipole"], KINDS["torque"]  # the sensors lie between SKY and DIPOLE
 SWITCH = len(GROUPS)  # new settings
-KINDS = {group: kind for kind, group in enumerate(GROUPS)}
-
-# An event's numbers: up to four values, then a covariance as xx, xy, xz, yy, yz, zz.
-COVARIANCE, WIDTH = 4, 10
+ACCEL, MAG = KINDS["accel"], KINDS["mag"]

@@ -1,34 +1,31 @@
 """Moving what the loop has written out of its rings, once no rewind can change it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from attitude_estimation.estimator.results import Estimates, to_estimates
 from attitude_estimation.estimator.tracking.core import Core, Snapshot
-from attitude_estimation.estimator.tracking.track import MAX_PENDING, TRACK
-from attitude_estimation.structs import Records
+from attitude_estimation.estimator.tracking.track import MAX_PENDING, Track
+from attitude_estimation.sensors.common.description import MOST_OBSERVATIONS
+from attitude_estimation.structs import as_bytes
 
 _COUNTERS = {"rows": "rows", "details": "rows", "innovations": "innovations", "tape": "tape"}
-
-
-def _as_bytes(records: Records) -> Records:
-    """NumPy copies records field by field, and bytes much faster."""
-    return records.view(np.uint8).reshape(len(records), records.itemsize)
 
 
 @dataclass
 class Collected:
     """Room for all that one call returns. Memory that is never written costs nothing."""
 
-    rings: dict[str, Records]
+    rings: dict[str, Any]
     filled: dict[str, int]
 
-    def _get(self, name: str) -> Records:
+    def _get(self, name: str) -> Any:
         return self.rings[name][: self.filled[name]] if name in self.rings else None
 
     @property
-    def tape(self) -> Records:
+    def tape(self) -> Any:
         return self._get("tape")
 
     def estimates(self) -> Estimates:
@@ -38,14 +35,17 @@ class Collected:
 class RingReader:
     """Knows how much of each ring has been handed out."""
 
-    def __init__(self, core: Core, details: bool, tapes: bool) -> None:
+    def __init__(self, core: Core) -> None:
         self._core = core
+        details, tapes, _ = core.wants
         kept = ["rows", *(["details", "innovations"] * details), *(["tape"] * tapes)]
         self._taken = dict.fromkeys(kept, 0)
 
     @staticmethod
     def _most(name: str, events: int) -> int:
-        return (2 if name == "tape" else 1) * (events + 2 * MAX_PENDING)
+        return {"tape": 1 + MOST_OBSERVATIONS, "innovations": MOST_OBSERVATIONS}.get(name, 1) * (
+            events + 2 * MAX_PENDING
+        )
 
     def reserve(self, events: int) -> None:
         """Make each ring long enough for what this many events can write."""
@@ -53,7 +53,7 @@ class RingReader:
         for name in self._taken:
             ring, needed = getattr(core.rings, name), self._most(name, events)
             if len(ring) < needed:
-                longer = np.empty(1 << needed.bit_length(), ring.dtype)
+                longer: Any = np.empty(1 << needed.bit_length(), ring.dtype)
                 written = int(core.track.written[_COUNTERS[name]])
                 live = np.arange(max(written - len(ring), 0), written)
                 longer[live % len(longer)] = ring[live % len(ring)]
@@ -68,7 +68,7 @@ class RingReader:
 
     def _final(self, oldest: Snapshot | None) -> dict[str, int]:
         """How many entries of each ring were complete at a checkpoint, or are now."""
-        track = self._core.track if oldest is None else np.frombuffer(oldest[1], TRACK, 1)[0]
+        track = self._core.track if oldest is None else np.frombuffer(oldest.track, Track.DTYPE)[0]
         open_row = oldest is not None  # more samples of its time may follow
         return {
             name: max(
@@ -83,11 +83,11 @@ class RingReader:
         self._taken = self._final(oldest)
 
     def copy(self, collected: Collected, oldest: Snapshot | None = None) -> None:
-        """Add to the collected what is final, or without a checkpoint, everything."""
+        """Collect what is final, or without a checkpoint, everything."""
         for name, stop in self._final(oldest).items():
             ring, target = (
-                _as_bytes(getattr(self._core.rings, name)),
-                _as_bytes(collected.rings[name]),
+                as_bytes(getattr(self._core.rings, name)),
+                as_bytes(collected.rings[name]),
             )
             while self._taken[name] < stop:
                 start, filled = self._taken[name] % len(ring), collected.filled[name]

@@ -4,42 +4,40 @@ A sample within the window goes to its place, and an older one is dropped. A sta
 one that goes back, is held until the next ones show whether the clock really jumped.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator.ordering.events import (
-    COVARIANCE,
-    GROUPS,
-    STAR,
-    STAR3,
-    SUN_REF,
+    SKY,
     SWITCH,
-    WIDTH,
 )
+from attitude_estimation.filters.prior import Prior
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps, Stream
-from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, Records, record
+from attitude_estimation.sensors.common.dispatch import GROUPS
+from attitude_estimation.sensors.common.screening import COVARIANCE, WIDTH
+from attitude_estimation.structs import Array, Struct, array
 
-CLOCK = record(
-    window=int,
-    count=int,  # of events
-    dirty=int,  # the first event that the loop has not seen in its present place
-    newest=int,
-    horizon=int,  # no event before this can come any more
-    stride=int,  # the longest of the recent steps of `newest`
-    pacer=int,  # the kind that last moved `newest`
-    last=[int, SWITCH],  # the newest stamp of each kind
-    held=int,  # they lie in the first slots, ahead of the events
-    held_ahead=bool,
-    jumped_back=bool,
-    late=int,
-    duplicates=int,
-    wild=int,
-)
+
+class Clock(Struct):
+    window: int
+    count: int  # of events
+    dirty: int  # the first event that the loop has not seen in its present place
+    newest: int
+    horizon: int  # no event before this can come any more
+    stride: int  # the longest of the recent steps of `newest`
+    pacer: int  # the kind that last moved `newest`
+    last: Stamps = array(SWITCH)  # the newest stamp of each kind
+    held: int  # they lie in the first slots, ahead of the events
+    held_ahead: bool
+    jumped_back: bool
+    late: int
+    duplicates: int
+    wild: int
+
 
 FIRST = 16  # slots for held samples; the last of them takes each new sample
 _INBOX = FIRST - 1
@@ -52,12 +50,12 @@ _UPPER = (0, 1, 2, 4, 5, 8)
 @kernel
 def _move(times: Stamps, kinds: Stamps, samples: Floats, target: int, source: int) -> None:
     times[target], kinds[target] = times[source], kinds[source]
-    for j in range(WIDTH):
+    for j in range(samples.shape[1]):
         samples[target, j] = samples[source, j]
 
 
 @kernel
-def _count(clock: Record, time: int, kind: int, place: int) -> None:
+def _count(clock: Clock, time: int, kind: int, place: int) -> None:
     """Note an event that has been put in its place."""
     clock.count += 1
     clock.dirty = min(clock.dirty, place)
@@ -71,7 +69,7 @@ def _count(clock: Record, time: int, kind: int, place: int) -> None:
 
 
 @kernel
-def _comes_next(clock: Record, kinds: Stamps, time: int, kind: int) -> bool:
+def _comes_next(clock: Clock, kinds: Stamps, time: int, kind: int) -> bool:
     """Whether a sample simply goes at the end, as nearly all do."""
     if clock.held or clock.count == FIRST or time < clock.horizon:
         return False
@@ -81,12 +79,12 @@ def _comes_next(clock: Record, kinds: Stamps, time: int, kind: int) -> bool:
 
 
 @routine
-def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source: int) -> None:
+def _insert(clock: Clock, times: Stamps, kinds: Stamps, samples: Floats, source: int) -> None:
     time, kind, place = times[source], kinds[source], clock.count
     while place > FIRST and (times[place - 1], kinds[place - 1]) > (time, kind):
         place -= 1
     if place > FIRST and times[place - 1] == time and kinds[place - 1] == kind:
-        clock.duplicates += kind != SUN_REF
+        clock.duplicates += kind != SKY
         return
     for index in range(clock.count, place, -1):
         _move(times, kinds, samples, index, index - 1)
@@ -95,7 +93,7 @@ def _insert(clock: Record, times: Stamps, kinds: Stamps, samples: Floats, source
 
 
 @routine
-def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None:
+def _admit(clock: Clock, times: Stamps, kinds: Stamps, samples: Floats) -> None:
     """Decide about the sample in the inbox."""
     time, kind = times[_INBOX], kinds[_INBOX]
     if not NEVER < time < _LATEST:
@@ -103,7 +101,7 @@ def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None
         return
     reach = max(clock.window, _STRIDES * clock.stride)
     if clock.held and clock.held_ahead:
-        if kinds[0] == SUN_REF and time == times[0] and clock.held == 1:  # one sample, not two
+        if kinds[0] == SKY and time == times[0] and clock.held == 1:  # one sample, not two
             _move(times, kinds, samples, 1, _INBOX)
             clock.held = 2
             return
@@ -116,7 +114,7 @@ def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None
         clock.held = 0
 
     if time < clock.horizon:
-        clock.late += kind != SUN_REF
+        clock.late += kind != SKY
         # A slow sensor is merely late. After a jump, each sensor's own stamps go back.
         if time < clock.last[kind] - clock.window and clock.held < _INBOX:
             _move(times, kinds, samples, clock.held, _INBOX)
@@ -134,14 +132,14 @@ def _admit(clock: Record, times: Stamps, kinds: Stamps, samples: Floats) -> None
 
 
 @compiled
-def _admit_one(clocks: Records, times: Stamps, kinds: Stamps, samples: Floats) -> int:
+def _admit_one(clocks: Array[Clock], times: Stamps, kinds: Stamps, samples: Floats) -> int:
     _admit(clocks[0], times, kinds, samples)
     return -1 if clocks[0].jumped_back else int(clocks[0].count)
 
 
 @compiled
 def _admit_streams(
-    clocks: Records,
+    clocks: Array[Clock],
     times: Stamps,
     kinds: Stamps,
     samples: Floats,
@@ -168,10 +166,14 @@ def _admit_streams(
         is_next = _comes_next(clock, kinds, stamps[row], kind)
         slot = clock.count if is_next else _INBOX
         times[slot], kinds[slot], sample = stamps[row], kind, samples[slot]
-        sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
-        sample[3] = values[row, 3] if STAR <= kind <= STAR3 else 0.0
+        sample[1] = sample[2] = sample[3] = 0.0
         for j in range(6):
             sample[COVARIANCE + j] = covariance[row, _UPPER[j]] if len(covariance) else 0.0
+        if values.shape[1] == 3:  # the usual case, unrolled
+            sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
+        else:
+            for j in range(values.shape[1]):
+                sample[j] = values[row, j]
         if is_next:
             _count(clock, stamps[row], kind, slot)
         else:
@@ -179,13 +181,9 @@ def _admit_streams(
     return True
 
 
-def _width(kind: int) -> int:
-    return 4 if STAR <= kind <= STAR3 else 3
-
-
-def _lengthened(array: Any, size: int) -> Any:
-    longer = np.empty((size, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
+def _lengthened(part: Any, size: int) -> Any:
+    longer = np.empty((size, *part.shape[1:]), part.dtype)
+    longer[: len(part)] = part
     return longer
 
 
@@ -194,15 +192,15 @@ class Block:
 
     _NOTHING = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 4)), np.empty((0, 9)))
 
-    def __init__(self, log: Mapping[str, Stream]) -> None:
+    def __init__(self, log: Mapping[str, Stream], widths: Sequence[int]) -> None:
         streams = [self._NOTHING] * len(GROUPS)
         for kind, group in enumerate(GROUPS):
             stream = log.get(group)
             if stream is None or not len(stream):
                 continue
-            if stream.values.shape[1] != _width(kind):
+            if stream.values.shape[1] != widths[kind]:
                 raise InputError(
-                    f"A '{group}' sample has {_width(kind)} numbers, not {stream.values.shape[1]}."
+                    f"A '{group}' sample has {widths[kind]} numbers, not {stream.values.shape[1]}."
                 )
             if (stream.delivery[1:] < stream.delivery[:-1]).any():
                 stream = stream[np.argsort(stream.delivery, kind="stable")]
@@ -221,13 +219,14 @@ class Block:
 class Timeline:
     """The events that a rewind may still need. They start at index FIRST."""
 
-    def __init__(self, window: float) -> None:
-        self._clocks = np.zeros(1, CLOCK)
-        self.clock: Record = self._clocks[0]
+    def __init__(self, window: float, widths: Sequence[int]) -> None:
+        self.widths = widths  # of a sample, by its kind
+        self._clocks = Clock.zeros()
+        self.clock = self._clocks[0]
         self.dirty = self._clocks["dirty"]
         self.times, self.kinds = np.empty(FIRST, np.int64), np.empty(FIRST, np.int64)
-        self.samples = np.empty((FIRST, WIDTH))
-        self._switches: dict[int, Settings] = {}
+        self.samples = np.empty((FIRST, max(WIDTH, *widths)))
+        self._switches: dict[int, Prior] = {}
         self._switch_count = 0
         self.set_window(window)
         self.clear()
@@ -239,8 +238,8 @@ class Timeline:
         """Forget the events and the time, but not the counts of what was dropped."""
         clock = self.clock
         clock.count = clock.dirty = FIRST
-        clock.newest = clock.horizon = clock.last = NEVER
-        clock.stride = clock.held = clock.jumped_back = 0
+        clock.newest = clock.horizon = clock.last[:] = NEVER
+        clock.stride = clock.held = clock.jumped_back = False
         self._switches.clear()
 
     def reserve(self, events: int) -> None:
@@ -248,21 +247,21 @@ class Timeline:
         if len(self.times) < events + FIRST:
             size = 2 * (events + FIRST)
             self.times, self.kinds, self.samples = (
-                _lengthened(array, size) for array in (self.times, self.kinds, self.samples)
+                _lengthened(part, size) for part in (self.times, self.kinds, self.samples)
             )
 
     def add(self, kind: int, time: int, values: Any, covariance: Any = None) -> int:
         """Admit one sample. Returns the count of events, or -1 if the clock has jumped back."""
-        if len(values) != _width(kind):
+        if len(values) != self.widths[kind]:
             raise InputError(
-                f"A '{GROUPS[kind]}' sample has {_width(kind)} numbers, not {len(values)}."
+                f"A '{GROUPS[kind]}' sample has {self.widths[kind]} numbers, not {len(values)}."
             )
         self.times[_INBOX], self.kinds[_INBOX] = time, kind
         inbox = self.samples[_INBOX]
-        inbox[3:] = 0.0
-        inbox[: len(values)] = values
+        inbox[:] = 0.0
         if covariance is not None:
-            inbox[COVARIANCE:] = np.asarray(covariance).take(_UPPER)
+            inbox[COVARIANCE:WIDTH] = np.asarray(covariance).take(_UPPER)
+        inbox[: len(values)] = values
         return _admit_one(self._clocks, self.times, self.kinds, self.samples)
 
     def add_block(self, block: Block, stop: int) -> bool:
@@ -271,23 +270,23 @@ class Timeline:
         reading = block.streams, block.present, block.cursors, block.heads
         return bool(block.size) and _admit_streams(*arrays, *reading, stop)
 
-    def add_switch(self, settings: Settings) -> None:
+    def add_switch(self, prior: Prior) -> None:
         """New settings, from the newest time on."""
         clock = self.clock
         self.reserve(clock.count + 1)
         self._switch_count += 1
-        self._switches[self._switch_count] = settings
+        self._switches[self._switch_count] = prior
         self.times[clock.count], self.kinds[clock.count] = clock.newest, SWITCH
         self.samples[clock.count, 0] = self._switch_count
         clock.count += 1
 
-    def settings_of(self, index: int) -> Settings:
+    def prior_of(self, index: int) -> Prior:
         return self._switches[int(self.samples[index, 0])]
 
     def restart(self) -> None:
         """After a jump back, begin again with the samples that proved it."""
         held = int(self.clock.held)
-        self.clock.late -= np.count_nonzero(self.kinds[:held] != SUN_REF)
+        self.clock.late -= int(np.count_nonzero(self.kinds[:held] != SKY))
         proof = self.times[:held].copy(), self.kinds[:held].copy(), self.samples[:held].copy()
         self.clear()
         for event in zip(*proof, strict=True):
@@ -316,7 +315,7 @@ class Timeline:
         clock, kept = self.clock, FIRST + events
         for index in np.flatnonzero(self.kinds[FIRST:kept] == SWITCH) if self._switches else ():
             del self._switches[int(self.samples[FIRST + index, 0])]
-        for array in (self.times, self.kinds, self.samples):
-            array[FIRST : clock.count - events] = array[kept : clock.count]
+        for part in (self.times, self.kinds, self.samples):
+            part[FIRST : clock.count - events] = part[kept : clock.count]
         clock.count -= events
         clock.dirty -= events

@@ -3,11 +3,22 @@
 from typing import Any, NamedTuple
 
 from attitude_estimation.estimator.ground import compass, gravity
-from attitude_estimation.estimator.ordering.events import ACCEL, GYRO, MAG
-from attitude_estimation.filters.state import BIAS, covariance_block
+from attitude_estimation.estimator.ordering.events import (
+    ACCEL,
+    MAG,
+)
+from attitude_estimation.estimator.tracking.track import Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
+from attitude_estimation.filters.family import (
+    covariance_block,
+)
 from attitude_estimation.jit import Method
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.structs import Record
+from attitude_estimation.sensors.common.dispatch import GYRO
+from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.records import (
+    Member,
+)
 
 
 class Anywhere(NamedTuple):
@@ -16,14 +27,14 @@ class Anywhere(NamedTuple):
     unused: bool = False  # Numba has no type for an empty named tuple
 
 
-class Ground(NamedTuple):
+class OnGround(NamedTuple):
     """With a gyro, gravity and the local field."""
 
     unused: bool = False
 
 
 def _condition(
-    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+    conditioner: Any, family: Any, track: Track, tuning: Tuning, member: Member, kind: int
 ) -> Any:
     """See a usable sample. Returns whether the pending observation is then one to fuse."""
 
@@ -34,28 +45,28 @@ condition = CONDITION.call
 
 @CONDITION.of(Anywhere)
 def _as_it_is(
-    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+    conditioner: Any, family: Any, track: Track, tuning: Tuning, member: Member, kind: int
 ) -> bool:
     return True
 
 
-@CONDITION.of(Ground)
+@CONDITION.of(OnGround)
 def _on_ground(
-    conditioner: Any, family: Any, track: Record, tuning: Record, member: Record, kind: int
+    conditioner: Any, family: Any, track: Track, tuning: Tuning, member: Member, kind: int
 ) -> bool:
     if kind == GYRO:
         gravity.follow_gyro(track, tuning, member)
-    if not (kind == ACCEL or (kind == MAG and track.ground.active)):
+    if not (kind == ACCEL or (kind == MAG and track.context.has_gravity)):
         return True
     observation = track.pending[track.pending_count]
     batch = track.ground.vertical.batch if kind == ACCEL else track.ground.compass.batch
     dt = gravity.gather(track, member, batch, observation)
     if dt == 0.0:
         return False
-    attitude = covariance_block(family, member, 0)
+    attitude = covariance_block(family, member, 0, 0)
     tilt, bias = (
         0.5 * (attitude[0][0] + attitude[1][1]),
-        so3.trace(covariance_block(family, member, BIAS)) / 3,
+        so3.trace(covariance_block(family, member, BIAS, BIAS)) / 3,
     )
     track.ground.tilt_variance, track.ground.heading_variance = tilt, attitude[2][2]
     track.ground.bias_variance = bias

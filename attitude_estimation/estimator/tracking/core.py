@@ -2,86 +2,104 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from attitude_estimation.estimator.acquisition.window import CAPACITY, NODE
-from attitude_estimation.estimator.ordering.events import GYRO
+from attitude_estimation.estimator.acquisition.window import CAPACITY, Node
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import loop, output
-from attitude_estimation.estimator.tracking.conditioning import Anywhere, Ground
-from attitude_estimation.estimator.tracking.track import (
-    NO_REQUEST,
-    TRACK,
-    TRACKING,
-    start_track,
-)
-from attitude_estimation.estimator.tracking.tuning import tune
-from attitude_estimation.filters import catalog
+from attitude_estimation.estimator.tracking.conditioning import Anywhere, OnGround
+from attitude_estimation.estimator.tracking.track import NO_REQUEST, TRACKING, Track, start_track
+from attitude_estimation.estimator.tracking.tuning import Tuning, tune
+from attitude_estimation.filters import catalog, gyro_model
 from attitude_estimation.filters.catalog import Design
-from attitude_estimation.filters.state import BIAS, MEMBER, RATE, SCALE, WORK, Belief
+from attitude_estimation.filters.family import Work
+from attitude_estimation.filters.prior import Prior
 from attitude_estimation.jit import compiled_variant
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.settings import Settings
-from attitude_estimation.structs import Record, Records
+from attitude_estimation.state.belief import Belief, Parameter
+from attitude_estimation.state.records import Member, changing_bytes
+from attitude_estimation.structs import Array, as_bytes
+
+
+class Wants(NamedTuple):
+    """What is written beside the rows."""
+
+    details: bool = False
+    tapes: bool = False
+    notes_parameters: bool = False
 
 
 @dataclass(frozen=True)
 class Setup:
     """The filter that is running, and its settings. It never changes."""
 
-    settings: Settings
+    prior: Prior
     design: Design
-    tunings: Records
+    tunings: Array[Tuning]
     fallen_back: bool
 
+    @property
+    def settings(self) -> Settings:
+        return self.prior.settings
 
-Snapshot = tuple[Setup, bytes]
+
+class Snapshot(NamedTuple):
+    setup: Setup
+    start: Belief
+    track: bytes
+    members: bytes
 
 
 @lru_cache(maxsize=32)
-def _setup(
-    settings: Settings, acquiring: bool, fallen_back: bool, details: bool, tapes: bool
-) -> Setup:
-    name = "gyroless" if fallen_back else settings.filter
-    if acquiring:  # only a linearised filter can carry a covariance of any size
-        name = "gyroless guess" if name == "gyroless" else "guess"
-    design = catalog.design(settings, name)
-    tunings = tune(settings, design)
-    tunings["details"], tunings["tapes"], tunings["fallen_back"] = details, tapes, fallen_back
-    return Setup(settings, design, tunings, fallen_back)
-
-
-def check(settings: Settings) -> None:
-    """Raise an InputError if no filter can be built from these settings."""
-    catalog.design(settings, settings.filter)
-    if catalog.falls_back(settings):
-        catalog.design(settings, "gyroless")
+def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> Setup:
+    """Raises an InputError if no filter can be built from these settings."""
+    settings = prior.settings
+    name, propagation = settings.filter, catalog.propagation_of(settings)
+    if fallen_back:
+        name, propagation = "gyroless", catalog.fall_back_of(settings)
+    design = catalog.design(prior, catalog.GUESS if acquiring else name, propagation)
+    tunings = tune(prior, design)
+    for field, value in {**wants._asdict(), "fallen_back": fallen_back}.items():
+        tunings[field] = value
+    return Setup(prior, design, tunings, fallen_back)
 
 
 class Core:
-    """All that changes lies in one block of memory, so that a snapshot is one copy."""
+    """All that changes lies in the track and the members, so that a snapshot is two copies."""
 
-    def __init__(self, settings: Settings, details: bool, tapes: bool) -> None:
-        self._wants = details, tapes
-        self._work = np.zeros(1, WORK)
+    def __init__(self, prior: Prior, wants: Wants) -> None:
+        self.wants = wants
+        self.works = Work.empty()
         self.rings = loop.Rings(
-            np.empty(1, output.ROW),
-            np.empty(1, output.DETAIL),
-            np.empty(1, output.INNOVATION),
-            np.empty(1, output.TAPE),
-            np.empty(CAPACITY, NODE),
+            output.Row.empty(),
+            output.Detail.empty(),
+            output.Innovation.empty(),
+            output.Taped.empty(),
+            Node.empty(CAPACITY),
         )
-        self._install(_setup(settings, settings.acquisition.enabled, False, *self._wants))
-        start_track(self._tracks)
-        self.track.recovery.gate_armed = settings.acquisition.enabled
+        self.start = prior.belief  # what was known when the acquisition began; never written to
+        self.history: list[tuple[int, dict[str, Parameter]]] = []
+        self.tracks = Track.zeros()
+        self._memory = as_bytes(self.tracks)[0].data
+        self.track, self._request = self.tracks[0], self.tracks["request"]
+        start_track(self.track)
+        self.track.context.on_ground = prior.settings.frame == "map"
+        self.track.recovery.gate_armed = prior.settings.acquisition.enabled
+        self._install(setup_of(prior, prior.settings.acquisition.enabled, False, wants))
 
     def snapshot(self) -> Snapshot:
-        return self.setup, bytes(self._memory)
+        return Snapshot(self.setup, self.start, bytes(self._memory), self._changing.tobytes())
 
     def restore(self, snapshot: Snapshot) -> None:
-        if snapshot[0] is not self.setup:
-            self._install(snapshot[0])
-        self._memory[:] = snapshot[1]
+        if snapshot.setup is not self.setup:
+            self._install(snapshot.setup)
+        self.start, self._memory[:] = snapshot.start, snapshot.track
+        self._changing[:] = np.frombuffer(snapshot.members, np.uint8).reshape(len(self.members), -1)
+        del self.history[self.track.written.parameters :]
 
     def run(self, timeline: Timeline, index: int, stop: int) -> tuple[int, int]:
         """Take events up to `stop` or a request. Returns the next event, and the request."""
@@ -90,56 +108,67 @@ class Core:
         request, self._request[0] = self._request[0], NO_REQUEST
         return index, request
 
+    def belief(self) -> Belief:
+        setup, track = self.setup, self.track
+        belief = catalog.merge(setup.design, self.members, setup.prior.belief)
+        if not setup.design.uses_gyro:
+            belief["gyro.bias"][:] = track.gyro.idle_bias
+            return belief
+        outputs, gyro = self.members[: setup.tunings[0].bank.outputs], track.gyro
+        rates = outputs["rate"]
+        if gyro.period > 0.0:
+            reading = so3.vector_at(gyro.rate, 0)
+            rates = [gyro_model.body_rate(m.layout, m.x, track.step, reading) for m in outputs]
+            # The gyro's last word may be old by now.
+            age = (track.filter_time - gyro.time) * 1e-9 + gyro.period
+            variance = np.trace(belief.covariance_of("gyro.bias"))
+            variance += setup.settings.gyro.arw**2 / gyro.period
+            variance += gyro.change @ gyro.change * (age / gyro.interval) ** 2
+            most = setup.settings.initial.rate_sigma**2
+            belief.restate(belief.layout["body.rate"], min(variance, most))
+        belief["body.rate"][:] = outputs["weight"] @ rates
+        return belief
+
+    def parameters(self) -> dict[str, Parameter]:
+        """What is known of each block of the filter that the settings name."""
+        setup = self.setup
+        design = setup_of(setup.prior, False, setup.fallen_back, self.wants).design
+        names = [name for name in design.blocks if name not in ("body.rate", "body.acceleration")]
+        return self.belief().parameters(names, setup.prior.belief)
+
+    def hand_over(
+        self, belief: Belief, prior: Prior | None = None, fallen_back: bool | None = None
+    ) -> None:
+        """Give a belief to the filter that the phase and the settings call for."""
+        prior = prior or self.setup.prior
+        fallen_back = self.setup.fallen_back if fallen_back is None else fallen_back
+        acquiring = self.track.phase != TRACKING and prior.settings.acquisition.enabled
+        setup = setup_of(prior, acquiring, fallen_back, self.wants)
+        if setup is not self.setup or len(self.members) > 1:
+            self._install(setup)
+        self.track.gyro.idle_bias = belief["gyro.bias"]
+        catalog.load(setup.design, self.members, belief.within(prior.belief))
+
     def _install(self, setup: Setup) -> None:
         """Make room for a filter. The track carries over."""
-        design = setup.design
-        track = self._memory[: TRACK.itemsize] if hasattr(self, "setup") else bytes(TRACK.itemsize)
+        design, track = setup.design, self.track
         self.setup = setup
-        self._memory: bytearray = bytearray(track) + design.members.tobytes()
-        self._tracks = np.frombuffer(self._memory, TRACK, 1)
-        self.members: Records = np.frombuffer(self._memory, MEMBER, offset=TRACK.itemsize)
-        self.track: Record = self._tracks[0]
-        self.track.step.mounting = setup.tunings[0].mounting[GYRO]
-        self.track.ground.active &= design.uses_gyro
-        self._request = self._tracks["request"]
-        conditioner = Ground() if setup.settings.frame == "map" and design.uses_gyro else Anywhere()
+        used = changing_bytes(design.members)
+        banks = [Member.empty(len(design.members)) for _ in range(3)]  # with preview and backup
+        self.members = banks[0]
+        for bank in banks:
+            as_bytes(bank)[:, : used.stop] = as_bytes(design.members)[:, : used.stop]
+        self._changing = as_bytes(self.members)[:, used]
+        track.step.mounting = setup.tunings[0].sensors[GYRO].to_body
+        track.context.has_gravity &= design.uses_gyro
+        conditioner = OnGround() if track.context.on_ground and design.uses_gyro else Anywhere()
         variant = type(design.family).__name__ + type(conditioner).__name__
         self._loop = compiled_variant(loop.advance, variant)
-        spares = (np.frombuffer(bytearray(design.members.tobytes()), MEMBER) for _ in range(2))
         self._arguments = (
             conditioner,
             design.family,
-            self.members,
-            *spares,
-            self._tracks,
+            *banks,
+            self.tracks,
             setup.tunings,
-            self._work,
+            self.works,
         )
-
-    def belief(self) -> Belief:
-        setup, track = self.setup, self.track
-        unknown = catalog.prior(setup.settings).covariance
-        outputs = self.members[: setup.tunings[0].bank.outputs]
-        belief = catalog.merge(setup.design.family, outputs, unknown)
-        if setup.design.uses_gyro and track.gyro.period > 0.0:
-            unbiased = (np.eye(3) - belief.scale) @ (track.gyro.rate - belief.bias)
-            belief.rate = track.step.mounting @ unbiased
-            # The gyro's last word may be old by now.
-            age = (track.filter_time - track.gyro.time) * 1e-9 + track.gyro.period
-            variance = np.trace(belief.covariance[BIAS:SCALE, BIAS:SCALE])
-            variance += setup.settings.gyro.arw**2 / track.gyro.period
-            variance += track.gyro.change @ track.gyro.change * (age / track.gyro.interval) ** 2
-            belief.replace_block(RATE, min(variance, unknown[RATE, RATE]) * np.eye(3))
-        return belief
-
-    def hand_over(
-        self, belief: Belief, settings: Settings | None = None, fallen_back: bool | None = None
-    ) -> None:
-        """Give a belief to the filter that the phase and the settings call for."""
-        settings = settings or self.setup.settings
-        fallen_back = self.setup.fallen_back if fallen_back is None else fallen_back
-        acquiring = self.track.phase != TRACKING and settings.acquisition.enabled
-        setup = _setup(settings, acquiring, fallen_back, *self._wants)
-        if setup is not self.setup or len(self.members) > 1:
-            self._install(setup)
-        catalog.load(setup.design.family, self.members, belief)

@@ -4,28 +4,71 @@ import math
 from typing import Any
 
 from attitude_estimation.estimator.ground.gravity import with_lasting_errors
-from attitude_estimation.estimator.tracking.track import TRACKING
+from attitude_estimation.estimator.tracking.track import TRACKING, Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.bank import identified_noise, leader_index, mixture
-from attitude_estimation.filters.kalman import above_rounding
-from attitude_estimation.filters.state import BIAS, OBSERVATION, STEP, covariance_block
+from attitude_estimation.filters.family import (
+    covariance_block,
+)
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.structs import Record, Records, record
+from attitude_estimation.samples import Floats
+from attitude_estimation.sensors import gyro
+from attitude_estimation.sensors.common.dispatch import GYRO
+from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.records import (
+    QUATERNION,
+    READINGS,
+    Member,
+    Observation,
+    Step,
+    copy_observation,
+)
+from attitude_estimation.structs import Array, Struct, array
 
 ACQUIRING_STATUS, TRACKING_STATUS, COASTING_STATUS = 0, 1, 2
 
-ROW = record(time=int, quaternion=4, rate=3, bias=3, covariance=(3, 3), status=int)
-DETAIL = record(bias_sigma=3, scale=(3, 3), weights=3, noise=3, noise_sigma=3)
-INNOVATION = record(
-    time=int, group=int, nis=float, whitened=3, log_determinant=float, angle=float, accepted=bool
-)
-# Every step and observation that the filter took, so that a smoother can take them again.
-TAPE = record(time=int, restarts=int, is_step=bool, step=STEP, observation=OBSERVATION)
+
+class Row(Struct):
+    time: int
+    quaternion: Floats = array(4)
+    rate: Floats = array(3)
+    bias: Floats = array(3)
+    covariance: Floats = array(3, 3)
+    status: int
+
+
+class Detail(Struct):
+    bias_sigma: Floats = array(3)
+    scale: Floats = array(3, 3)
+    weights: Floats = array(3)
+    noise: Floats = array(3)
+    noise_sigma: Floats = array(3)
+
+
+class Innovation(Struct):
+    time: int
+    group: int
+    nis: float
+    whitened: Floats = array(3)
+    log_determinant: float
+    angle: float
+    accepted: bool
+
+
+class Taped(Struct):
+    """A step or an observation that the filter took, so that a smoother can take it again."""
+
+    time: int
+    restarts: int
+    is_step: bool
+    step: Step
+    observation: Observation
 
 
 @kernel
-def _status(track: Record) -> int:
+def _status(track: Track) -> int:
     if track.phase != TRACKING:
         return ACQUIRING_STATUS
     recent = (track.now - track.recovery.last_fused) * 1e-9 <= max(
@@ -35,10 +78,13 @@ def _status(track: Record) -> int:
 
 
 @kernel
-def write_row(family: Any, members: Records, track: Record, tuning: Record, row: Record) -> None:
+def write_row(family: Any, members: Array[Member], track: Track, tuning: Tuning, row: Row) -> None:
     bank = tuning.bank
     if bank.outputs == 1:
-        q, covariance = so3.quaternion_at(members[0].q, 0), covariance_block(family, members[0], 0)
+        q, covariance = (
+            so3.quaternion_at(members[0].q, 0),
+            covariance_block(family, members[0], 0, 0),
+        )
     else:
         q, covariance = mixture(family, members, bank)
     if track.phase != TRACKING:
@@ -53,26 +99,45 @@ def write_row(family: Any, members: Records, track: Record, tuning: Record, row:
     rate = bias = (0.0, 0.0, 0.0)
     for k in range(bank.outputs):
         member = members[k]
-        own_rate, own_bias = so3.vector_at(member.rate, 0), so3.vector_at(member.bias, 0)
+        own_rate, own_bias = so3.vector_at(member.rate, 0), so3.vector_at(track.gyro.idle_bias, 0)
         if tuning.uses_gyro:
-            unbiased = so3.subtract(so3.vector_at(track.gyro.rate, 0), own_bias)
-            own_rate = gyro_model.body_rate(member, track.step, unbiased)
+            own_bias = gyro_model.total_bias(member.layout, member.x, track.step)
+            own_rate = gyro_model.body_rate(
+                member.layout, member.x, track.step, so3.vector_at(track.gyro.rate, 0)
+            )
         rate = so3.add(rate, so3.scale(member.weight, own_rate))
         bias = so3.add(bias, so3.scale(member.weight, own_bias))
 
-    if track.ground.active:
+    if track.context.has_gravity:
         covariance = with_lasting_errors(track, tuning, so3.rotate(q, rate), covariance)
     row.time, row.status = track.now, _status(track)
     so3.put_quaternion(row.quaternion, 0, q)
     so3.put_vector(row.rate, 0, rate)
     so3.put_vector(row.bias, 0, bias)
-    so3.put_block(row.covariance, 0, 0, above_rounding(covariance))
+    so3.put_block(row.covariance, 0, 0, so3.above_rounding(covariance))
 
 
 @kernel
-def note_rate_variance(family: Any, members: Records, track: Record, tuning: Record) -> None:
+def bias_covariance(family: Any, member: Member, step: Step) -> so3.Matrix:
+    """That of `gyro_model.total_bias`; without a gyro, the rate's."""
+    at, total = member.layout.at[GYRO], so3.diagonal(0.0, 0.0, 0.0)
+    parts = (
+        (max(at[gyro.BIAS], BIAS), 1.0),
+        (at[gyro.INSTABILITY], 1.0),
+        (at[gyro.THERMAL], step.warming),
+    )
+    for row, row_factor in parts:
+        for column, factor in parts:
+            if row and column:
+                block = covariance_block(family, member, row, column)
+                total = so3.matrix_add(total, so3.matrix_scale(row_factor * factor, block))
+    return total
+
+
+@kernel
+def note_rate_variance(family: Any, members: Array[Member], track: Track, tuning: Tuning) -> None:
     member = members[leader_index(members, tuning.bank)]
-    covariance, noise = covariance_block(family, member, BIAS), 0.0
+    covariance, noise = bias_covariance(family, member, track.step), 0.0
     if tuning.uses_gyro:
         covariance = so3.sandwich(so3.block_at(track.step.mounting, 0, 0), covariance)
         period = track.gyro.period
@@ -83,20 +148,22 @@ def note_rate_variance(family: Any, members: Records, track: Record, tuning: Rec
 
 @routine
 def write_detail(
-    family: Any, members: Records, tuning: Record, row: Record, detail: Record
+    family: Any, members: Array[Member], step: Step, tuning: Tuning, row: Row, detail: Detail
 ) -> None:
     variance, scale = (0.0, 0.0, 0.0), so3.diagonal(0.0, 0.0, 0.0)
     so3.put_vector(detail.weights, 0, (0.0, 0.0, 0.0))
     for k in range(tuning.bank.outputs):
         member = members[k]
-        x, y, z = so3.subtract(so3.vector_at(member.bias, 0), so3.vector_at(row.bias, 0))
-        own = covariance_block(family, member, BIAS)
+        x, y, z = so3.subtract(
+            gyro_model.total_bias(member.layout, member.x, step), so3.vector_at(row.bias, 0)
+        )
+        own = bias_covariance(family, member, step)
         own_variance = own[0][0] + x * x, own[1][1] + y * y, own[2][2] + z * z
         variance = so3.add(variance, so3.scale(member.weight, own_variance))
         scale = so3.matrix_add(
-            scale, so3.matrix_scale(member.weight, so3.block_at(member.scale, 0, 0))
+            scale, so3.matrix_scale(member.weight, gyro_model.scale_matrix(member.layout, member.x))
         )
-        detail.weights[(member.states > 8) + (member.states > 9)] += member.weight
+        detail.weights[member.model] += member.weight
     noise, noise_variance = identified_noise(members, tuning.bank)
     so3.put_block(detail.scale, 0, 0, scale)
     so3.put_vector(detail.noise, 0, noise)
@@ -107,11 +174,13 @@ def write_detail(
 
 @routine
 def write_innovation(
-    before: Record, after: Record, seen: Record, widening: float, entry: Record
+    before: Member, after: Member, seen: Observation, widening: float, entry: Innovation
 ) -> None:
     """`before` is the member ahead of the update, and `after` holds its innovation."""
     q = so3.quaternion_at(before.q, 0)
-    if seen.tracker:
+    if seen.form == READINGS:
+        entry.angle = so3.norm(so3.vector_at(seen.measured, 0))
+    elif seen.form == QUATERNION:
         entry.angle = so3.norm(so3.difference(so3.quaternion_at(seen.measured, 0), q))
     else:
         turned, reference = (
@@ -126,19 +195,22 @@ def write_innovation(
         entry.whitened[axis] = after.innovation[axis] * math.sqrt(abs(precision[axis]))
 
 
-@routine
-def tape_step(track: Record, time: int, entry: Record) -> None:
-    entry.time, entry.restarts, entry.is_step = time, track.recovery.restarts, True
-    entry.step.dt, entry.step.angle_variance = track.step.dt, track.step.angle_variance
-    so3.put_vector(entry.step.gyro, 0, so3.vector_at(track.step.gyro, 0))
-    so3.put_block(entry.step.mounting, 0, 0, so3.block_at(track.step.mounting, 0, 0))
+@kernel
+def _next_entry(track: Track, tape: Array[Taped], time: int, is_step: bool) -> Taped:
+    entry = tape[track.written.tape & (len(tape) - 1)]
+    track.written.tape += 1
+    entry.time, entry.restarts, entry.is_step = time, track.recovery.restarts, is_step
+    return entry
 
 
 @routine
-def tape_observation(track: Record, seen: Record, entry: Record) -> None:
-    entry.time, entry.restarts, entry.is_step = seen.time, track.recovery.restarts, False
-    copy = entry.observation
-    copy.tracker, copy.systematic, copy.repeats = seen.tracker, seen.systematic, seen.repeats
-    so3.put_quaternion(copy.measured, 0, so3.quaternion_at(seen.measured, 0))
-    so3.put_vector(copy.reference, 0, so3.vector_at(seen.reference, 0))
-    so3.put_block(copy.noise, 0, 0, so3.block_at(seen.noise, 0, 0))
+def tape_step(track: Track, tape: Array[Taped]) -> None:
+    copy, step = _next_entry(track, tape, track.filter_time, True).step, track.step
+    copy.dt, copy.angle_variance, copy.warming = step.dt, step.angle_variance, step.warming
+    so3.put_vector(copy.gyro, 0, so3.vector_at(step.gyro, 0))
+    so3.put_block(copy.mounting, 0, 0, so3.block_at(step.mounting, 0, 0))
+
+
+@routine
+def tape_observation(track: Track, seen: Observation, tape: Array[Taped]) -> None:
+    copy_observation(_next_entry(track, tape, seen.time, False).observation, seen)

@@ -3,12 +3,16 @@
 import math
 
 from attitude_estimation.estimator.ground.gravity import motion_variance
-from attitude_estimation.estimator.ordering.events import GYRO
-from attitude_estimation.estimator.tracking.screening import screen, stated_covariance
+from attitude_estimation.estimator.tracking.track import Track
+from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats
-from attitude_estimation.structs import Record
+from attitude_estimation.sensors.common.dispatch import GYRO
+from attitude_estimation.sensors.common.screening import (
+    screen,
+    stated_covariance,
+)
 
 _MISSED = 1.75  # periods between samples, from which one is taken to be missing
 _SILENT = 3.5  # periods, from which the motion is no longer taken to be smooth
@@ -16,11 +20,14 @@ _FIRST_WAIT = 60.0  # s for the second sample, which shows the period
 
 
 @kernel
-def take_gyro(track: Record, tuning: Record, sample: Floats) -> bool:
+def take_gyro(track: Track, tuning: Tuning, sample: Floats) -> bool:
     """Keep a gyro sample. Returns whether it is usable."""
-    if not screen(track, tuning, GYRO, sample):
+    gyro, sensor, tuned = track.gyro, track.sensors[GYRO], tuning.sensors[GYRO]
+    rate, saturated = so3.vector_at(sample, 0), sensor.saturated
+    if not screen(tuned, sensor, track.now, sample):
+        if sensor.saturated > saturated:  # too small, but the best there is to coast on
+            so3.put_vector(gyro.rate, 0, rate)
         return False
-    gyro, sensor, rate = track.gyro, track.sensors[GYRO], so3.vector_at(sample, 0)
     if gyro.time != NEVER:
         gyro.interval = (track.now - gyro.time) * 1e-9
         usual = gyro.period if gyro.period > 0.0 else gyro.interval
@@ -31,7 +38,7 @@ def take_gyro(track: Record, tuning: Record, sample: Floats) -> bool:
             gyro.roughness = max(0.9 * gyro.roughness + 0.1 * reversal, 1e-6)
             sensor.noisy = gyro.roughness > 0.3
         so3.put_vector(gyro.change, 0, change)
-    is_stated, stated = stated_covariance(sensor, sample)
+    is_stated, stated = stated_covariance(tuned, sensor, sample)
     gyro.density = so3.trace(stated) / 3 * gyro.period if is_stated else 0.0
     gyro.time = sensor.last_used = track.now
     so3.put_vector(gyro.rate, 0, rate)
@@ -40,14 +47,14 @@ def take_gyro(track: Record, tuning: Record, sample: Floats) -> bool:
 
 
 @kernel
-def gyro_is_silent(track: Record) -> bool:
+def gyro_is_silent(track: Track) -> bool:
     gyro = track.gyro
     patience = _SILENT * gyro.period if gyro.period > 0.0 else _FIRST_WAIT
     return bool((track.now - gyro.time) * 1e-9 > patience)
 
 
 @routine
-def _unseen_turn(track: Record, tuning: Record, since: int, time: int) -> float:
+def _unseen_turn(track: Track, tuning: Tuning, since: int, time: int) -> float:
     """How far the body may have turned by `time`, unseen by a gyro that stopped at `since`."""
     gyro = track.gyro
     rate_error = tuning.rate_sigma
@@ -59,10 +66,10 @@ def _unseen_turn(track: Record, tuning: Record, since: int, time: int) -> float:
 
 
 @kernel
-def plan_step(track: Record, tuning: Record, start: int, end: int) -> None:
+def plan_step(track: Track, tuning: Tuning, start: int, end: int) -> None:
     """Fill `track.step` with the mean gyro reading from `start` to `end`."""
     gyro, step = track.gyro, track.step
-    dt = step.dt
+    dt, step.warming = step.dt, track.context.warming
     rate, change = so3.vector_at(gyro.rate, 0), so3.vector_at(gyro.change, 0)
     roughness = so3.dot(change, change)
     variance, since, unseen_share = 0.0, gyro.time, 0.0
@@ -91,7 +98,7 @@ def plan_step(track: Record, tuning: Record, start: int, end: int) -> None:
         variance += unseen_share * (turned[0] ** 2 - turned[1] ** 2)
     if gyro.density > 0.0 and tuning.bank.first_noise == tuning.bank.members:
         variance += (gyro.density - tuning.arw_variance) * dt
-    if track.ground.active:
+    if track.context.has_gravity:
         variance += motion_variance(track, tuning) * dt
     so3.put_vector(step.gyro, 0, rate)
     step.angle_variance = min(variance, math.pi**2)

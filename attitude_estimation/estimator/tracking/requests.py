@@ -4,7 +4,7 @@ from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import rest
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import restarts
-from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.core import Core, Wants
 from attitude_estimation.estimator.tracking.track import (
     ADRIFT,
     ALIGNED,
@@ -16,16 +16,28 @@ from attitude_estimation.estimator.tracking.track import (
     LOST,
     MISLED,
     NO_REQUEST,
+    NOTE_PARAMETERS,
+    RELEARN,
 )
-from attitude_estimation.filters import catalog
-from attitude_estimation.settings import Settings
+from attitude_estimation.filters.prior import Prior
+from attitude_estimation.samples import NANOSECONDS
+
+_PARAMETER_SPACING = 60  # they are noted each time that the run has grown by this part of itself
 
 
-def start(settings: Settings, details: bool, tapes: bool) -> Core:
+def start(prior: Prior, wants: Wants) -> Core:
     """A core that has seen nothing."""
-    core = Core(settings, details, tapes)
-    phase.restart(core, catalog.prior(settings), forget=settings.acquisition.enabled)
+    core = Core(prior, wants)
+    phase.restart(core, prior.belief.copy(), forget=prior.settings.acquisition.enabled)
     return core
+
+
+def _note_parameters(core: Core) -> None:
+    track = core.track
+    core.history.append((int(track.now), core.parameters()))
+    age = track.now - core.history[0][0]
+    track.written.parameters = len(core.history)
+    track.written.parameters_due = track.now + max(age // _PARAMETER_SPACING, NANOSECONDS)
 
 
 def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
@@ -43,8 +55,14 @@ def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
         elif request == ALIGNED:
             phase.settle(core, core.belief())
         elif request == AT_REST:
-            rest.correct_bias(core.setup.design.family, core.members, core.track.ground.rest)
+            rest.correct_bias(
+                core.setup.design.family, core.members, core.track.step, core.track.ground.rest
+            )
+        elif request == RELEARN:
+            restarts.relearn(core)
+        elif request == NOTE_PARAMETERS:
+            _note_parameters(core)
         elif request == CONFIGURE:
-            restarts.configure(core, timeline.settings_of(index - 1))
+            restarts.configure(core, timeline.prior_of(index - 1))
         else:
             restarts.change_source(core, fallen_back=request == GYRO_LOST)

@@ -5,64 +5,29 @@ import numpy as np
 from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.tracking import torques
 from attitude_estimation.estimator.tracking.core import Core
-from attitude_estimation.estimator.tracking.track import (
-    ACQUIRING,
-    ADRIFT,
-    LOST,
-    TRACKING,
-    WAITING,
-)
+from attitude_estimation.estimator.tracking.track import ACQUIRING, ADRIFT, LOST, TRACKING, WAITING
 from attitude_estimation.filters import catalog
-from attitude_estimation.filters.state import BIAS, RATE, SCALE, Belief
-from attitude_estimation.settings import Settings
+from attitude_estimation.filters.prior import Prior
+from attitude_estimation.state.belief import Belief
 
 _RELAPSE = 100  # measurement periods: being lost again this soon discredits the bias prior
-_LARGEST_BIAS = 0.2  # rad/s
-_SURPRISE = 2.0  # added to the suspicion of the dynamics when they fail to explain the data
 
 
-def recover(core: Core, reason: int) -> None:
-    track, settings = core.track, core.setup.settings
-    track.recovery.restarts += 1
-    belief = _salvage(core)
-    if not core.setup.design.uses_gyro:
-        if track.recovery.last_fix < track.tracking_since:  # a false start looks like a false model
-            track.torques.suspicion = min(track.torques.suspicion, _SURPRISE)
-        torques.suspect(track.torques, _SURPRISE if reason == LOST else 0.0)
-        belief.replace_block(
-            RATE, (phase.rate_variance(core) + track.recovery.drift**2) * np.eye(3)
-        )
-    elif reason == LOST:
-        lasted = (track.now - track.tracking_since) * 1e-9
-        relapse = track.recovery.restarts > 1 and lasted < _RELAPSE * max(
-            track.recovery.fusing_period, 0.1
-        )
-        track.recovery.bias_widening = (
-            track.recovery.bias_widening * 100 if relapse and not track.recovery.drift else 1.0
-        )
-        prior = catalog.prior(settings).covariance
-        drift = min(track.recovery.drift, _LARGEST_BIAS)
-        belief.replace_block(BIAS, (phase.bias_variance(core) + drift**2) * np.eye(3))
-        belief.replace_block(SCALE, prior[SCALE:, SCALE:])
-    if settings.acquisition.enabled:
-        phase.restart(core, belief, forget=reason != ADRIFT)
-    else:
-        track.recovery.gate_armed, track.recovery.passes = False, 0
-        core.hand_over(belief)
-
-
-def _salvage(core: Core) -> Belief:
-    """The belief, with the prior in place of whatever the arithmetic has spoilt."""
-    prior = catalog.prior(core.setup.settings)
-    fields = "q", "bias", "rate", "scale", "P"
-    if not all(np.isfinite(core.members[name]).all() for name in fields):
-        return prior
-    belief = core.belief()
-    try:
-        np.linalg.cholesky(belief.covariance)
-    except np.linalg.LinAlgError:
-        belief.covariance = prior.covariance
-    return belief
+def configure(core: Core, prior: Prior) -> None:
+    before, track, settings = core.setup, core.track, prior.settings
+    if track.phase == WAITING:
+        core.hand_over(prior.belief, prior)
+        core.start = prior.belief
+        return
+    if track.phase == ACQUIRING and not settings.acquisition.enabled:
+        track.phase = TRACKING
+    members, belief = core.members, core.belief()
+    core.hand_over(belief, prior, before.fallen_back and bool(catalog.fall_back_of(settings)))
+    core.start, design = core.start.within(prior.belief), core.setup.design
+    catalog.carry_over(before.design, members, design, core.members)
+    is_other_fit = before.design.uses_gyro != design.uses_gyro or before.prior.given != prior.given
+    if track.phase == ACQUIRING and is_other_fit:
+        phase.restart(core, core.belief())
 
 
 def change_source(core: Core, fallen_back: bool) -> None:
@@ -73,15 +38,57 @@ def change_source(core: Core, fallen_back: bool) -> None:
         phase.restart(core, belief)
 
 
-def configure(core: Core, settings: Settings) -> None:
-    before, track = core.setup, core.track
-    if track.phase == WAITING:
-        core.hand_over(catalog.prior(settings), settings)
-        return
-    if track.phase == ACQUIRING and not settings.acquisition.enabled:
-        track.phase = TRACKING
-    members, belief = core.members, core.belief()
-    core.hand_over(belief, settings, before.fallen_back and catalog.falls_back(settings))
-    catalog.carry_over(before.design, members, core.setup.design, core.members)
-    if core.track.phase == ACQUIRING and before.design.uses_gyro != core.setup.design.uses_gyro:
-        phase.restart(core, belief)
+def recover(core: Core, reason: int) -> None:
+    track, recovery, prior = core.track, core.track.recovery, core.setup.prior
+    recovery.restarts += 1
+    belief = _salvage(core)
+    if reason == LOST:  # a filter that was wrong has learnt wrong errors too
+        belief.take(prior.belief, prior.given)
+    if not core.setup.design.uses_gyro:
+        if recovery.last_fix < track.tracking_since:  # a false start looks like a false model
+            track.torques.suspicion = min(track.torques.suspicion, torques.SURPRISE)
+        torques.suspect(track.torques, torques.SURPRISE if reason == LOST else 0.0)
+        belief.restate(belief.layout["body.rate"], phase.rate_variance(core) + recovery.drift**2)
+    elif reason == LOST:
+        lasted = (track.now - track.tracking_since) * 1e-9
+        relapse = recovery.restarts > 1 and lasted < _RELAPSE * max(recovery.fusing_period, 0.1)
+        recovery.bias_widening = (
+            recovery.bias_widening * 100 if relapse and not recovery.drift else 1.0
+        )
+        drift = min(recovery.drift, phase.LARGEST_BIAS)
+        belief.restate(belief.layout["gyro.bias"], phase.bias_variance(core) + drift**2)
+        for name in ("gyro.scale", "gyro.misalignment", "body.rate"):
+            belief.restate(belief.layout[name], prior.belief.covariance_of(name))
+    if prior.settings.acquisition.enabled:
+        phase.restart(core, belief, forget=reason != ADRIFT)
+    else:
+        recovery.gate_armed, recovery.passes = False, 0
+        core.hand_over(belief)
+
+
+def relearn(core: Core) -> None:
+    """An error of one sensor has jumped, by its stated size or by as much as was seen."""
+    kind = core.track.recovery.jumped
+    status, belief = core.track.sensors[kind], core.belief()
+    name = core.setup.prior.jumping[kind]
+    seen = max(3.0 * status.length_miss**2, status.misfit, float(status.miss @ status.miss))
+    variance = np.maximum(np.square(belief.layout.blocks[name].sigma), seen)
+    belief.covariance_of(name)[:] += np.diag(variance)
+    status.jumps, status.jump_time = status.jumps + 1, core.track.now
+    status.misfit = status.jitter = status.length_miss = status.distrusted = False
+    core.hand_over(belief)
+
+
+def _salvage(core: Core) -> Belief:
+    """The belief, with the prior in place of whatever the arithmetic has spoilt."""
+    prior = core.setup.prior.belief
+    for member in core.members:
+        n = member.layout.states
+        if not np.isfinite([*member.q, *member.rate, *member.x[:n], member.P[:n, :n].sum()]).all():
+            return prior.copy()
+    belief = core.belief()
+    try:
+        np.linalg.cholesky(belief.covariance)
+    except np.linalg.LinAlgError:
+        belief.covariance = prior.covariance.copy()
+    return belief

@@ -6,9 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from attitude_estimation.estimator.acquisition.calibration import is_joint
 from attitude_estimation.recordings import conversion
 from attitude_estimation.recordings.groups import options
-from attitude_estimation.samples import GROUP_WIDTHS, NANOSECONDS, NEVER, SECTIONS, Stream
+from attitude_estimation.samples import NANOSECONDS, NEVER, Stream
+from attitude_estimation.sensors import BY_GROUP, SECTIONS
 from attitude_estimation.settings import Settings
 
 Numbers = tuple[float, ...]
@@ -46,7 +48,7 @@ class Feed:
         """A feed that is not raw comes from the calibrator, which has done all this."""
         self._offset, self._use_covariance = 0, True
         if self._is_raw:
-            axes = np.eye(GROUP_WIDTHS[self.group])
+            axes = np.eye(len(BY_GROUP[self.group].columns))
             basis = Stream(np.arange(len(axes)), axes)
             matrix = conversion.convert(self.group, basis, settings).values.T
             self._matrix = None if np.array_equal(matrix, axes) else matrix
@@ -95,7 +97,7 @@ class Intake:
         self, settings: Settings, deliver: Callable[[str, int, Numbers, Numbers | None], None]
     ) -> None:
         conversion.check_options(settings)
-        calibrated = settings.magnetometer.calibration != "none"
+        calibrated = settings.magnetometer.calibration != "none" and not is_joint(settings)
         self.feeds = {g: Feed(g, settings, not (g == "mag" and calibrated)) for g in SECTIONS}
         self.zero_rates = 0  # samples in which the gyro read exactly zero
         self.accelerations_alone = 0

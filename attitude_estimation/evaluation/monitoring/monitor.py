@@ -9,7 +9,8 @@ from attitude_estimation.estimator.health import Health
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES, diagnose, wrong_units
 from attitude_estimation.evaluation.monitoring.intake import Feed, Intake
 from attitude_estimation.evaluation.report import Finding
-from attitude_estimation.samples import NANOSECONDS, SECTIONS, Log, Stream
+from attitude_estimation.samples import NANOSECONDS, Log, Stream
+from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.settings import Settings
 
 _SPAN = 5.0  # s over which counts are judged, and so for which an event is reported

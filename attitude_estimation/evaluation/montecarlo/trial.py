@@ -7,21 +7,23 @@ from numpy.typing import ArrayLike
 from attitude_estimation import simulation
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator import Estimates, Estimator
+from attitude_estimation.estimator.acquisition.calibration import is_joint
 from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.montecarlo import scoring
 from attitude_estimation.evaluation.montecarlo.campaign import Campaign
 from attitude_estimation.evaluation.montecarlo.statistics import Score
 from attitude_estimation.evaluation.montecarlo.tally import Figures
 from attitude_estimation.samples import Log
+from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings
 
 
 def estimate(log: Log, settings: Settings) -> Estimates:
     """What the estimator makes of a simulated log, without its truth."""
     seen = {group: stream for group, stream in log.items() if not group.startswith("true")}
-    if settings.magnetometer.calibration != "none":
+    if settings.magnetometer.calibration != "none" and not is_joint(settings):
         seen = Preparer(settings).run(seen)
-    return Estimator(settings, details=True).run(seen)
+    return Estimator(settings, details=True, calibrates=True).run(seen)
 
 
 def compare(
@@ -39,7 +41,7 @@ def compare(
     `threshold` is in radians. Means and tests start at `settled_from` seconds, by default halfway.
     """
     span = scenario.simulation.duration
-    if set(simulation.fitted_sensors(scenario)) <= {"gyro"}:
+    if not any(BY_GROUP[group].model for group in simulation.fitted_sensors(scenario)):
         raise InputError(
             f"{label}: the scenario has no sensor of attitude. "
             "Set simulation.star_tracker.enabled or simulation.magnetometer.enabled."

@@ -12,7 +12,8 @@ from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.inspection.diagnosis import Diagnosis, examine, wrong_positions
 from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
-from attitude_estimation.samples import NANOSECONDS, SECTIONS, Log, Stream, join_logs
+from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
+from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.settings import Settings, override
 
 RECORDED, SMOOTHED = "recorded", "smoothed"

@@ -10,7 +10,8 @@ from attitude_estimation.ros.gazebo.link import GazeboLink
 from attitude_estimation.ros.gazebo.world import Pace, inertia_of
 from attitude_estimation.ros.nodes.simulator import SimulatorNode
 from attitude_estimation.samples import Floats
-from attitude_estimation.sensors import random_numbers, step_of
+from attitude_estimation.sensors.common.simulated import step_of
+from attitude_estimation.sensors.common.true_errors import random_numbers
 
 _PATIENCE = 30.0  # s
 

@@ -13,7 +13,7 @@ from attitude_estimation.files import share_directory
 from attitude_estimation.ros.launching.graph import SENSOR_NODES
 from attitude_estimation.ros.transport.topics import IMU_TYPE, Topic
 from attitude_estimation.samples import Floats
-from attitude_estimation.sensors import step_of
+from attitude_estimation.sensors.common.simulated import step_of
 from attitude_estimation.settings import Settings
 
 MODEL = "spacecraft"

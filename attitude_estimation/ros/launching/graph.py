@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from attitude_estimation.samples import SECTIONS
+from attitude_estimation.ros.transport.topics import SENSOR_TOPICS
+from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings
 
 
@@ -20,18 +21,24 @@ class NodeSpec:
         return getattr(import_module(f"attitude_estimation.ros.{module}"), name)
 
 
+SENSOR_NODES = {group: BY_GROUP[group].section for group in SENSOR_TOPICS}
+_OWN_EXECUTABLES = ("gyro", "magnetometer", "star_tracker", "sun_sensor")
+
+
+def _sensor_node(name: str) -> NodeSpec:
+    executable = next((own for own in _OWN_EXECUTABLES if name.startswith(own)), "sensor")
+    return NodeSpec(
+        name, f"{executable}_node", f"nodes.sensors:{executable.title().replace('_', '')}Node"
+    )
+
+
 NODES = {
     spec.name: spec
     for spec in (
         NodeSpec("spacecraft", "spacecraft_node", "nodes.spacecraft:SpacecraftNode"),
         NodeSpec("gazebo", "gazebo_node", "gazebo.node:GazeboNode"),
         NodeSpec("orbit", "orbit_node", "nodes.orbit:OrbitNode"),
-        NodeSpec("gyro", "gyro_node", "nodes.sensors:GyroNode"),
-        NodeSpec("magnetometer", "magnetometer_node", "nodes.sensors:MagnetometerNode"),
-        NodeSpec("star_tracker", "star_tracker_node", "nodes.sensors:StarTrackerNode"),
-        NodeSpec("star_tracker2", "star_tracker_node", "nodes.sensors:StarTrackerNode"),
-        NodeSpec("star_tracker3", "star_tracker_node", "nodes.sensors:StarTrackerNode"),
-        NodeSpec("sun_sensor", "sun_sensor_node", "nodes.sensors:SunSensorNode"),
+        *map(_sensor_node, SENSOR_NODES.values()),
         NodeSpec("calibrator", "calibrator_node", "nodes.calibrator:CalibratorNode"),
         NodeSpec("estimator", "estimator_node", "nodes.estimator:EstimatorNode"),
         NodeSpec("controller", "controller_node", "nodes.controller:ControllerNode"),
@@ -40,8 +47,6 @@ NODES = {
     )
 }
 SIMULATORS = {"embedded": "spacecraft", "gazebo": "gazebo"}
-# A sensor's node is named after its section. The accelerometer shares the gyro's.
-SENSOR_NODES = {group: name for group, name in SECTIONS.items() if group != "accel"}
 
 
 def estimation_nodes(settings: Settings) -> list[NodeSpec]:

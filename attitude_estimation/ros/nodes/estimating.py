@@ -17,7 +17,7 @@ from attitude_estimation.ros.nodes.diagnostics import Watch, clocks_apart
 from attitude_estimation.ros.nodes.mountings import TreeListener, find_mountings
 from attitude_estimation.ros.transport.topics import Topic
 from attitude_estimation.ros.transport.wire import Imu, Numbers
-from attitude_estimation.samples import SECTIONS
+from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.settings import Settings, override
 
 
@@ -39,7 +39,7 @@ class EstimatingNode(AttitudeNode):
     def setup(self) -> None:
         settings = self.settings
         self.switches: deque[tuple[int, str]] = deque(maxlen=1000)  # stamp and new filter
-        self.estimator = Estimator(settings)
+        self.estimator = Estimator(settings, calibrates=True)
         self.intake = Intake(settings, self.push)
         self.listener = TreeListener(self)
         self.frames: dict[str, str] = {}  # each sensor's frame_id, by its section
@@ -120,7 +120,7 @@ class EstimatingNode(AttitudeNode):
     # Settings
 
     def reconfigure(self, settings: Settings) -> None:
-        Estimator(settings)  # refuses what no filter can be built from
+        Estimator(settings, calibrates=True)  # refuses what no filter can be built from
         self.intake.configure(settings)
         if settings.input != self.settings.input:
             self._reset()  # what it learnt from misread samples is worth nothing

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from attitude_estimation.estimator.acquisition.calibration import is_joint
 from attitude_estimation.estimator.health import Health
 from attitude_estimation.ros.nodes.estimate_outputs import EstimateOutputs
 from attitude_estimation.ros.nodes.estimating import EstimatingNode
@@ -30,7 +31,7 @@ class EstimatorNode(EstimatingNode):
         self._messages = EstimateOutputs(self, self.listener)
         self._last_stamp = self._gyro_stamp = self._gyro_due = NEVER
 
-        calibrated = settings.magnetometer.calibration != "none"
+        calibrated = settings.magnetometer.calibration != "none" and not is_joint(settings)
         self.gyro = self.listen(topics.GYRO, self._on_imu, needed=settings.filter != "gyroless")
         mag = topics.MAG_CALIBRATED if calibrated else topics.MAG
         self.aids = [

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from attitude_estimation import simulation
+from attitude_estimation.errors import InputError
 from attitude_estimation.ros.launching.graph import SENSOR_NODES
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
 from attitude_estimation.ros.transport import topics
@@ -26,11 +27,17 @@ class SensorNode(AttitudeNode):
     """Samples state no covariance, so that the estimator's own settings count."""
 
     FIXED = ("epoch", "simulation.seed", "simulation.step")
-    GROUP: ClassVar[str]
-    TOPIC: ClassVar[topics.Topic]
+    GROUP: ClassVar[str] = ""  # unless the node is named after another sensor that it can serve
 
     @property
     def group(self) -> str:
+        for group, name in SENSOR_NODES.items():
+            if name == self.get_name() and group.startswith(self.GROUP):
+                return group
+        if not self.GROUP:
+            raise InputError(
+                f"Name this node after its sensor: {', '.join(SENSOR_NODES.values())}."
+            )
         return self.GROUP
 
     def live_settings(self) -> tuple[str, ...]:
@@ -38,7 +45,7 @@ class SensorNode(AttitudeNode):
 
     def setup(self) -> None:
         self._dipole = np.zeros(3)
-        self._output = self.advertise(topics.STARS.get(self.group) or self.TOPIC)
+        self._output = self.advertise(topics.SENSOR_TOPICS[self.group])
         self.listen(topics.TRUTH, self._on_truth, needed=True)
         self.jumped_back()
 
@@ -60,13 +67,14 @@ class SensorNode(AttitudeNode):
             self._output.send(stamp, *self._numbers(values))
 
     def _numbers(self, values: Floats) -> Numbers:
-        return tuple(values)
+        """Whatever follows the reading in its message, such as a variance, is zero."""
+        return (*values, 0.0) if len(values) == 1 else tuple(values)
 
 
 class GyroNode(SensorNode):
     """Also the accelerometer, if there is one: they share a message."""
 
-    GROUP, TOPIC = "gyro", topics.GYRO
+    GROUP = "gyro"
 
     def live_settings(self) -> tuple[str, ...]:
         return ("simulation.gyro", "simulation.accelerometer")
@@ -100,7 +108,7 @@ class GyroNode(SensorNode):
 
 
 class MagnetometerNode(SensorNode):
-    GROUP, TOPIC = "mag", topics.MAG
+    GROUP = "mag"
 
     def setup(self) -> None:
         super().setup()
@@ -116,13 +124,11 @@ class MagnetometerNode(SensorNode):
 class StarTrackerNode(SensorNode):
     """The node's name says which tracker it is: star_tracker, star_tracker2 or star_tracker3."""
 
-    @property
-    def group(self) -> str:
-        return next((g for g in topics.STARS if SENSOR_NODES[g] == self.get_name()), "star")
+    GROUP = "star"
 
     def _numbers(self, values: Floats) -> Numbers:
         return (*ZERO_VECTOR, *values, *six_by_six(UNKNOWN_VARIANCE, ZERO_COVARIANCE))
 
 
 class SunSensorNode(SensorNode):
-    GROUP, TOPIC = "sun", topics.SUN
+    GROUP = "sun"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from attitude_estimation.sensors import SENSORS
+
 BODY_FRAME = "base_link"
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
@@ -30,13 +32,14 @@ TRUE_BIAS = Topic("truth/gyro_bias", VECTOR_TYPE, ("gyro",))
 ORBIT = Topic("orbit/odometry", ODOMETRY_TYPE, _REFERENCE * 2)
 REFERENCE_FIELD = Topic("field/reference", FIELD_TYPE, _REFERENCE)
 
-GYRO = Topic("imu/data_raw", IMU_TYPE, ("gyro",))
-MAG = Topic("imu/mag", FIELD_TYPE, ("magnetometer",))
-SUN = Topic("sun_sensor/direction", VECTOR_TYPE, ("sun_sensor",))
-STARS = {
-    f"star{suffix}": Topic(f"star_tracker{suffix}/attitude", POSE_TYPE, _REFERENCE)
-    for suffix in ("", "2", "3")
+# By group. A pose is in the reference frame, and the accelerometer shares the gyro's message.
+SENSOR_TOPICS = {
+    s.group: Topic(s.topic, s.message, _REFERENCE if s.message == POSE_TYPE else (s.section,))
+    for s in SENSORS
+    if s.group != "accel"
 }
+GYRO, MAG, SUN = (SENSOR_TOPICS[group] for group in ("gyro", "mag", "sun"))
+STARS = {s.group: SENSOR_TOPICS[s.group] for s in SENSORS if s.tracker}
 
 MAG_CALIBRATED = Topic("imu/mag_calibrated", FIELD_TYPE, ("magnetometer",))
 MAG_BIAS = Topic("imu/mag_bias", FIELD_TYPE, ("magnetometer",))
@@ -54,6 +57,6 @@ DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", ())
 
 # Not /clock: `ros2 bag play --clock` makes its own.
 RECORDED = (
-    *(TRUTH, TRUE_BIAS, ORBIT, REFERENCE_FIELD, GYRO, MAG, SUN, *STARS.values()),
+    *(TRUTH, TRUE_BIAS, ORBIT, REFERENCE_FIELD, *SENSOR_TOPICS.values()),
     *(MAG_CALIBRATED, MAG_BIAS, POSE, ODOMETRY, IMU, GYRO_BIAS, TORQUE, DIPOLE, DIAGNOSTICS),
 )

@@ -49,6 +49,7 @@ _DOUBLES = {
     topics.WRENCH_TYPE: 6,
     topics.TF_TYPE: 7,
     "geometry_msgs/msg/PoseStamped": 7,
+    "sensor_msgs/msg/Temperature": 2,
 }
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation; alignment counts from its end
 _ORIGIN = len(_LITTLE_ENDIAN)

@@ -1,10 +1,14 @@
 """What stands in a sensor's line of sight."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from attitude_estimation.environment.earth import EQUATORIAL_RADIUS
 from attitude_estimation.samples import Floats
-from attitude_estimation.settings import Settings
+
+if TYPE_CHECKING:
+    from attitude_estimation.settings import Settings
 
 
 def separation(a: Floats, b: Floats) -> Floats:
@@ -13,7 +17,7 @@ def separation(a: Floats, b: Floats) -> Floats:
     return np.asarray(np.arccos(np.clip(cosine, -1, 1)))
 
 
-def above_limb(direction: Floats, position: Floats, settings: Settings) -> Floats:
+def above_limb(direction: Floats, position: Floats, settings: "Settings") -> Floats:
     """The angle by which a direction clears a spherical Earth; on the ground, the horizon."""
     if settings.frame == "map":
         return np.pi / 2 - separation(direction, np.array([[0.0, 0.0, 1.0]]))
