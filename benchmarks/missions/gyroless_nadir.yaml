@@ -1,0 +1,1 @@
+extends: gyroless_drift.yaml

@@ -1,0 +1,2 @@
+extends: nadir_online.yaml
+gyro.thermal_sigma: 0 # this log has no temperature
