@@ -6,7 +6,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,20 +19,19 @@ from attitude_estimation.evaluation.report import Table
 from attitude_estimation.ros.launching.host import Host
 from attitude_estimation.ros.transport import topics, wire
 
-_PERIOD = 2_000_000  # ns: a 500 Hz gyro
-_AIDED_EVERY = 50  # samples: tracker, magnetometer and model field at 10 Hz
+_AIDED = 10  # Hz: tracker, magnetometer and model field
 _SECONDS = 4.0  # of each trial
 _UNDER_WAY = 200  # samples, when feeding as fast as the node takes them
 _SILENCE = 1.0  # s
 _PATIENCE = 300.0  # s
 _FIELD = np.array([2e-5, 1e-5, -3e-5])  # T
-_ESTIMATOR = ("attitude_estimation.ros", "estimator", "--ros-args", "--log-level", "error")
+ESTIMATOR = ("attitude_estimation.ros", "estimator", "--ros-args", "--log-level", "error")
 
 
 class Feeder:
     """Sensors on a body at rest, and a subscriber to each of the node's outputs."""
 
-    def __init__(self, host: Host, process: "subprocess.Popen[bytes]") -> None:
+    def __init__(self, host: Host, process: "subprocess.Popen[bytes]", rate: int) -> None:
         import rclpy
         from rcl_interfaces.srv import SetParameters
 
@@ -43,6 +41,7 @@ class Feeder:
         self.sent = self.answered = 0
         self.latencies: list[float] = []
         self._host, self._process = host, process
+        self._period, self._aided_every = 10**9 // rate, rate // _AIDED
         self._sent_at: dict[int, float] = {}
         self._rng = np.random.default_rng(0)
         node = host.adopt(rclpy.create_node("feeder", context=host.context))
@@ -73,10 +72,10 @@ class Feeder:
             if self.answered > answered:
                 answered, since = self.answered, time.monotonic()
 
-    def at_500_hz(self, seconds: float) -> None:
+    def in_real_time(self, seconds: float) -> None:
         start = time.monotonic()
-        for k in range(round(seconds * 1e9 / _PERIOD)):
-            while (left := start + k * _PERIOD / 1e9 - time.monotonic()) > 0:
+        for k in range(round(seconds * 1e9 / self._period)):
+            while (left := start + k * self._period / 1e9 - time.monotonic()) > 0:
                 self._host.executor.spin_once(timeout_sec=left)
             self._send()
 
@@ -88,17 +87,19 @@ class Feeder:
             self.latencies.clear()
 
     def switch(self, name: str) -> None:
-        """Ask for a filter, and go on feeding until the node says that it is in charge."""
         from attitude_estimation.ros.transport.parameters import as_parameters
 
         request = self._parameters.srv_type.Request()
         request.parameters = [p.to_parameter_msg() for p in as_parameters({"filter": name})]
         self._parameters.call_async(request)
+
+    def until_compiled(self, name: str) -> None:
+        """Go on feeding until the node says that this filter is in charge, and no more."""
         deadline = time.monotonic() + _PATIENCE
         while f"with {name}.".encode() not in self._diagnostics:
-            self.at_500_hz(0.5)
+            self.in_real_time(0.5)
             if time.monotonic() > deadline:
-                raise RuntimeError(f"The node did not switch to {name}.")
+                raise RuntimeError(f"The node did not come to run {name} compiled.")
 
     def cpu_seconds(self) -> float:
         tasks = Path(f"/proc/{self._process.pid}/task").glob("*/schedstat")
@@ -110,13 +111,13 @@ class Feeder:
 
     def _send(self) -> None:
         gyro, star, mag, reference = self._outputs
-        stamp, unstated = (gyro.count + 1) * _PERIOD, wire.ZERO_COVARIANCE
-        if gyro.count % _AIDED_EVERY == 0:
+        stamp, unstated = (gyro.count + 1) * self._period, wire.ZERO_COVARIANCE
+        if gyro.count % self._aided_every == 0:
             fix = self._rng.normal(0, 1.745e-5 / 2, 3)
             star.send(stamp, *wire.ZERO_VECTOR, *fix, 1.0, *unstated * 4)
             reference.send(stamp, *_FIELD, *unstated)
             mag.send(stamp, *self._rng.normal(_FIELD, 5e-8), *unstated)
-        rate = self._rng.normal(0, 2.9e-5 / (_PERIOD / 1e9) ** 0.5, 3).tolist()
+        rate = self._rng.normal(0, 2.9e-5 / (self._period / 1e9) ** 0.5, 3).tolist()
         self.sent += 1
         self._sent_at[stamp] = time.perf_counter()
         gyro.send(stamp, 0, 0, 0, 1, *wire.IGNORED, *rate, *unstated, 0, 0, 0, *wire.IGNORED)
@@ -138,7 +139,7 @@ class Feeder:
 
 
 @contextmanager
-def _fed(*arguments: str, **environment: str) -> Iterator[tuple[Feeder, float]]:
+def fed(*arguments: str, rate: int = 500, **environment: str) -> Iterator[tuple[Feeder, float]]:
     """A node that has begun to answer, and the seconds from its start to its first pose."""
     if sys.platform != "linux":
         raise InputError("The node benchmark reads /proc, so it needs Linux.")
@@ -148,17 +149,17 @@ def _fed(*arguments: str, **environment: str) -> Iterator[tuple[Feeder, float]]:
     command = [sys.executable, "-m", *arguments]
     with Host() as host, subprocess.Popen(command, env={**os.environ, **environment}) as process:
         try:
-            feeder = Feeder(host, process)
+            feeder = Feeder(host, process, rate)
             feeder.wait_for_first_pose()
             first_pose = time.monotonic() - start
-            feeder.at_500_hz(0.5)
+            feeder.in_real_time(0.5)
             feeder.settle()
             yield feeder, first_pose
         finally:
             process.terminate()
 
 
-def _delivery(feeder: Feeder) -> list[Any]:
+def delivery(feeder: Feeder) -> list[Any]:
     feeder.drain()
     median, tail = np.percentile(feeder.latencies, [50, 99]) * 1e3
     return [median, tail, feeder.sent, feeder.sent - feeder.answered]
@@ -168,16 +169,16 @@ def _cost() -> Table:
     nodes = {
         "empty node": ("benchmarks.node_empty",),
         "empty node, no conversion": ("benchmarks.node_empty", "raw"),
-        **{name: (*_ESTIMATOR, "-p", f"filter:={name}") for name in ("ekf", "ukf", "mmae")},
+        **{name: (*ESTIMATOR, "-p", f"filter:={name}") for name in ("ekf", "ukf", "mmae")},
     }
     rows: list[list[Any]] = []
     for name, arguments in nodes.items():
-        with _fed(*arguments) as (feeder, first_pose):
+        with fed(*arguments) as (feeder, first_pose):
             before = feeder.cpu_seconds()
-            feeder.at_500_hz(_SECONDS)
+            feeder.in_real_time(_SECONDS)
             cost = (feeder.cpu_seconds() - before) / feeder.sent * 1e6
             ratio = cost / rows[0][1] if rows else 1.0
-            rows.append([name, cost, ratio, first_pose, *_delivery(feeder)])
+            rows.append([name, cost, ratio, first_pose, *delivery(feeder)])
     return Table(
         "The node with a 500 Hz gyro",
         [
@@ -191,23 +192,8 @@ def _cost() -> Table:
     )
 
 
-def _switches() -> Table:
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        _fed(*_ESTIMATOR, NUMBA_CACHE_DIR=cache) as (feeder, first_pose),
-    ):
-        for name in ("ukf", "mmae", "ekf", "ukf"):
-            feeder.switch(name)
-        return Table(
-            "Four switches at 500 Hz, from an empty cache",
-            ["First pose (s)", "Median latency (ms)", "99% (ms)", "Samples", "Lost"],
-            [[first_pose, *_delivery(feeder)]],
-            "The node compiles ukf while ekf goes on.",
-        )
-
-
 def _memory(samples: int) -> Table:
-    with _fed(*_ESTIMATOR, "-p", "ros.reliable:=true") as (feeder, _):
+    with fed(*ESTIMATOR, "-p", "ros.reliable:=true") as (feeder, _):
         rows = []
         for _ in range(4):
             feeder.flat_out(samples // 4)
@@ -216,7 +202,7 @@ def _memory(samples: int) -> Table:
 
 
 def run() -> list[Table]:
-    return [_cost(), _switches(), _memory(20_000)]
+    return [_cost(), _memory(20_000)]
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ _COMMANDS = [
 ]
 # The others compile first: a seed gives the same numbers to the last bit, whatever the cache holds.
 _START_UNCOMPILED = ("run", "inspect", "replay", "calibrate")
-_PATIENCE = 2.0  # s of uncompiled work before compiling begins
+_PATIENCE = 1.0  # s that a function may cost uncompiled before it is compiled
 
 
 class _Commands(click.Group):

@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import threading
-from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -16,7 +15,6 @@ from typing import Any
 
 from attitude_estimation.jit.marks import MARKS
 
-_NICENESS = 10
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
@@ -27,15 +25,16 @@ class Job:
     function: Any
     signature: tuple[Any, ...]
     key: str
+    spent: float = 0.0  # s of processor time that it has run uncompiled
     code: bytes | None = None
     done: threading.Event = field(default_factory=threading.Event)
 
 
 class Compiler:
-    """Takes jobs in turn. Its process lives only while there are any, and never outlives ours."""
+    """Takes the costliest job first. Its process lives while there are any, and ends with ours."""
 
     def __init__(self) -> None:
-        self.jobs: deque[Job] = deque()  # the first is under way
+        self.jobs: list[Job] = []
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -59,11 +58,12 @@ class Compiler:
         if sys.platform != "win32":
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
         while True:
-            job = self.jobs[0]
+            job = max(self.jobs, key=lambda job: job.spent)
             with suppress(Exception):  # the caller then compiles it, and sees any error itself
                 job.code = self._compile(job)
             with self._lock:
-                self.jobs.popleft().done.set()
+                self.jobs.remove(job)
+                job.done.set()
                 if not self.jobs or not job.code:
                     self._end_process()
                 if not self.jobs:
@@ -96,8 +96,6 @@ class Compiler:
 
 def serve() -> None:
     """The other process."""
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
 

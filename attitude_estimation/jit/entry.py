@@ -47,17 +47,16 @@ def compiled_variant(function: Any, name: str) -> Any:
 class Background:
     """Within this, what the cache lacks runs as plain Python while another process compiles it.
 
-    That begins once `patience` seconds have been spent uncompiled, so brief work compiles nothing.
+    A function is compiled once it has cost `patience` seconds, so brief work compiles nothing.
     The two differ in rounding, so ATTITUDE_COMPILE=first, for results to the bit, turns this off.
     """
 
     active: ClassVar[list["Background"]] = []
 
     def __init__(self, patience: float = 0.0) -> None:
-        self.spent = 0.0  # s of processor time in uncompiled code
         self._patience = patience
         self._compiler = Compiler()
-        self._held: list[Job] = []
+        self._jobs: list[Job] = []
 
     def __enter__(self) -> "Background":
         if os.environ.get("ATTITUDE_COMPILE") != "first":
@@ -68,7 +67,7 @@ class Background:
         if self in self.active:
             self.active.remove(self)
         self._compiler.close()
-        for job in self._held:
+        for job in self._jobs:
             job.done.set()
 
     @property
@@ -76,13 +75,18 @@ class Background:
         return bool(self._compiler.jobs)
 
     def add(self, job: Job) -> None:
-        self._held.append(job)
-        self.spend(0.0)
+        self._jobs.append(job)
+        self.spend(job, 0.0)
 
-    def spend(self, seconds: float) -> None:
-        self.spent += seconds
-        while self._held and self.spent >= self._patience:
-            self._compiler.submit(self._held.pop(0))
+    def spend(self, job: Job, seconds: float) -> None:
+        job.spent += seconds
+        if job.spent >= self._patience:
+            self._compiler.submit(job)
+
+    @property
+    def spent(self) -> float:
+        """Seconds of processor time in uncompiled code."""
+        return sum(job.spent for job in self._jobs)
 
     def wait_for(self, job: Job) -> None:
         self._compiler.submit(job)
@@ -156,7 +160,7 @@ class _Entry:
         def look(*_: Any) -> None:
             nonlocal counted, running
             counted, before = time.thread_time(), counted
-            self._background.spend(counted - before)
+            self._background.spend(job, counted - before)
             if running and job.done.is_set():
                 running = False
                 raise _Overtaken

@@ -91,7 +91,7 @@ class Launch:
             # Each simulation keeps its own time.
             remappings=[("/clock", "clock")] if self.namespace else [],
             output="screen",
-            prefix=_holding_signals(),
+            prefix=None if self.arguments.get("launch-prefix") else _holding_signals(),
             on_exit=ends_launch(f"The {spec.name} node", may_finish),
             sigterm_timeout=_TIME_TO_STOP,
         )
