@@ -79,6 +79,8 @@ class AutopilotLog(Source):
     def _find(self, group: str) -> tuple[str, tuple[str, ...], str] | None:
         """The message, the fields and their unit."""
         topic, columns = self._topics[group], options(self.settings, group).columns
+        if columns and conversion.width_of(group) not in (0, len(columns)):
+            return None  # they may be those of a table beside this log
         told = [name for name in self._messages if name in (topic, f"{topic}_0")]
         for layout in self.known:
             fields, unit = layout.groups.get(group, ((), ""))
@@ -116,11 +118,12 @@ class AutopilotLog(Source):
         stream = Stream(times, values)[is_sound & (times > 0)]
         stream = self._without_strays(group, stream, place)
 
-        dimension = GROUPS[group].dimension
-        stated = conversion.stated_units(group, len(names), self.settings)[0]
-        factor, zero = units.scale(dimension, stated or unit)
-        values = stream.values * factor + zero
-        is_directed = conversion.width_of(group) > 2 and dimension != "geodetic"
+        width = stream.values.shape[1]
+        dimensions = conversion.component_dimensions(group, width)
+        stated = [own or unit for own in conversion.stated_units(group, width, self.settings)]
+        factors, zeros = np.array(list(map(units.scale, dimensions, stated))).T
+        values = stream.values * factors + zeros
+        is_directed = conversion.width_of(group) > 2 and len(set(dimensions)) == 1
         return replace(stream, values=layouts.from_frd(values) if is_directed else values)
 
     def _without_strays(self, group: str, stream: Stream, place: str) -> Stream:

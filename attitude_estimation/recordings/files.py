@@ -169,6 +169,11 @@ class FileRecording(Recording):
                 text = (
                     f"{first.name} and {second.name} hold different '{group}' samples of one span"
                 )
+                if conversion.width_of(group) == 1:  # each sensor's file may have a temperature
+                    kept = next(iter(parts))
+                    self.notice(f"{text}. Only {kept.name} gives it; see input.{group}.file.")
+                    self.sources[group] = kept.origins[group]
+                    return self._in_order(group, parts[kept])
                 is_alike = first.origins[group] == second.origins[group]
                 if first.file.is_member or not is_alike:
                     raise InputError(f"{text}. Choose with input.{group}.file.")

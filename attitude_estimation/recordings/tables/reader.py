@@ -110,8 +110,8 @@ class Table(Source):
             return clock
         orbit, strength = self.settings.orbit, self.settings.calibrator.field_strength
         is_moving = (orbit.tle or orbit.inclination is not None) and not strength
-        read = [group for group in self.roles if group in self.recording.groups]
-        if self._is_alone and read == [self.recording.subject] and not is_moving:
+        is_moving = is_moving or not {"pos", "geodetic"}.isdisjoint(self.roles)
+        if self._is_alone and self.recording.subject in self.roles and not is_moving:
             self.notice("there is no time, so the rows are taken to be 1 s apart")
             self.recording.is_from_one_place = True
             return Clock((), tick=1.0)

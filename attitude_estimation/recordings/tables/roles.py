@@ -16,6 +16,7 @@ from attitude_estimation.recordings.groups import GROUPS, SENSORS, column_names,
 from attitude_estimation.recordings.sources import Match, Source
 from attitude_estimation.recordings.tables import names
 from attitude_estimation.recordings.tables.names import Column
+from attitude_estimation.recordings.tables.numbers import is_missing, is_number
 from attitude_estimation.recordings.tables.sheet import Sheet
 from attitude_estimation.settings.inputs import Attitude
 
@@ -159,7 +160,9 @@ class Roles:
             return Role(_in_usual_order(group, free))
         if width_of(group) == 1:
             own = self._header.by_key.get(names.spellings(group)[0][0], [])
-            return Role(own if len(own) == 1 else [], (Match.COMMON_NAME, 0))
+            # So common a name must not stop the reading of a table that means something else.
+            fitting = [c for c in own if self._has_unit_of(group, c) and self._has_numbers(c)]
+            return Role(fitting if len(own) == 1 else [], (Match.COMMON_NAME, 0))
         # A phone also saves its acceleration without gravity, and gravity alone.
         is_part = group == "accel" and {"linear", "gravity"} & set(self._title)
         columns = self._by_spelling(group)
@@ -228,14 +231,21 @@ class Roles:
             vectors = [list(columns) if is_whole else self._sheet.varying_columns()]
             if GROUPS[group].is_attitude:  # whose order nothing tells
                 return []
-        is_stated = getattr(options(self._settings, group), "unit", "")
         return [
             own
             for own in vectors
             if len(own) == width_of(group) > 0
             and self._taken.isdisjoint(own)
-            and (is_stated or not own[0].unit or units.factor(GROUPS[group].dimension, own[0].unit))
+            and self._has_unit_of(group, own[0])
         ]
+
+    def _has_unit_of(self, group: str, column: Column) -> bool:
+        unit = getattr(options(self._settings, group), "unit", "") or column.unit
+        return not unit or bool(units.factor(GROUPS[group].dimension, unit))
+
+    def _has_numbers(self, column: Column) -> bool:
+        cells = [cell for cell in self._sheet.first_cells(column) if not is_missing(cell)]
+        return not cells or any(map(is_number, cells))
 
     def _groups_of(self, columns: list[Column]) -> list[str]:
         """What a vector may be by its name; or, if that says too little, by the file or unit."""

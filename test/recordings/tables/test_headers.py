@@ -132,3 +132,27 @@ def test_an_altitude_is_in_km_only_at_orbital_speed(tmp_path, degrees_a_second, 
     content = rows("t,lat,lon,alt,mx,my,mz", lambda k: (k, 5, degrees_a_second * k, 420, 1, 2, 3))
     assert firsts(saved(tmp_path, content))["geodetic"][2] == metres
     assert firsts(saved(tmp_path, content, geodetic_unit="m"))["geodetic"][2] == 420
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "celsius"),
+    [
+        ("temperature", 100, [100]),
+        ("Temperature (°F)", 212, [100]),
+        ("temperature_K", 373.15, [100]),
+        ("temperature", "212 F", [100]),
+        ("temperature (LSB)", 512, None),
+        ("temperature", "nominal", None),
+    ],
+)
+def test_a_temperature(tmp_path, name, cell, celsius):
+    found = firsts(saved(tmp_path, f"t,gx,gy,gz,{name}\n0,1,2,3,{cell}\n"))
+    assert found.get("temperature") == celsius
+
+
+def test_of_a_temperature_in_each_file_the_gyros_is_read(tmp_path):
+    files = {
+        "a.csv": rows("t,mx,my,mz,temperature", lambda k: (k, 4, 5, 6, 30)),
+        "b.csv": rows("t,gx,gy,gz,temperature", lambda k: (k, 1, 2, 3, 20)),
+    }
+    assert set(saved(tmp_path, files).read()["temperature"].values[:, 0]) == {20}
