@@ -26,7 +26,7 @@ def test_a_tumble_and_a_slew_closed_on_the_estimate(launch, rig, gazebo, tmp_pat
         result = subprocess.run(command, env=rig.environment, capture_output=True, text=True)
         assert "successful" in result.stdout, result.stderr
 
-    assert rig.set("gazebo", {"ros.speed": 0.5}).successful  # the new filter may have to compile
+    assert rig.set("gazebo", {"ros.speed": 0.5}).successful  # `ros2 param` takes its time
     set_parameter("/estimator", "filter", "ukf")
     reports = rig.collect(topics.DIAGNOSTICS)
     running.until(lambda: any("with ukf" in s.message for r in reports[-9:] for s in r.status))

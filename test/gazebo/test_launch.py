@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -47,6 +48,24 @@ def test_a_simulation_stops_on_ctrl_c_and_leaves_a_whole_bag(launch, rig, simula
     running.press_ctrl_c()
     running.ends_cleanly()
     assert len(open_recording([tmp_path / "bag"], load_settings()).read()["estimate"].times) > 20
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ATTITUDE_LAUNCHES", "2"))))
+def test_ctrl_c_at_any_time_ends_every_process(launch, simulator, tmp_path, seed):
+    """Odd seeds press it while the processes start, and even ones while they simulate."""
+    bag = tmp_path / "bag"
+    running = launch("simulation", **simulator, speed=0, record=bag, set="simulation.duration=1e5")
+    running.until(lambda: ("process started" if seed % 2 else "Simulating") in running.output)
+    time.sleep(np.random.default_rng(seed).uniform(0, 2) ** 2)
+    pressed = time.monotonic()
+    running.press_ctrl_c()
+    running.ends_cleanly()
+    print(f"\ngone after {time.monotonic() - pressed:.1f} s")
+    assert not list(tmp_path.glob(".partial*"))
+    if bag.exists():
+        recording = open_recording([bag], load_settings())
+        stamps = recording.read()["true"].times
+        assert np.array_equal(stamps, np.arange(len(stamps)) * 10**8) and not recording.notices
 
 
 def test_two_spacecraft_run_side_by_side(launch, rig, simulator):
