@@ -72,3 +72,15 @@ def test_compile_refuses_a_cache_that_cannot_be_written(monkeypatch, tmp_path, c
 def test_compile_names_what_it_compiles(capsys):
     assert cli.main(["compile", "gyro_star_tracker", "--filter", "ekf"]) == 0
     assert capsys.readouterr().out.startswith("Compiling ekf for the frame eci\nWrote ")
+
+
+def test_each_layer_can_be_the_first_that_is_imported():
+    layers = [path.parent.name for path in ROOT.glob("attitude_estimation/*/__init__.py")]
+    program = f"""
+import importlib, sys
+for layer in {[*layers, "ros.launching.graph"]}:
+    for name in [name for name in sys.modules if name.startswith("attitude_estimation")]:
+        del sys.modules[name]
+    importlib.import_module("attitude_estimation." + layer)
+"""
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT).returncode == 0

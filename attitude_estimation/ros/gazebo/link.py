@@ -199,7 +199,9 @@ class GazeboLink:
         deadline = time.monotonic() + self._patience
         while not self._wait(condition, _RETRY):
             if time.monotonic() > deadline:
-                raise InputError(f"Gazebo does not respond: waited {self._patience:g} s for {cause}.")
+                raise InputError(
+                    f"Gazebo does not respond: waited {self._patience:g} s for {cause}."
+                )
             self._waiting.note(cause)
         self._waiting.end()
 
