@@ -94,16 +94,11 @@ def with_errors(model: Model, layout: Offsets, x: Floats, load: Load, body: Rigi
     body.gradient = nominal.gradient
     so3.put_vector(body.weight, 0, so3.vector_at(nominal.weight, 0))
     inertia, inverse = so3.block_at(nominal.inertia, 0, 0), so3.block_at(nominal.inverse, 0, 0)
-    if start := at[stated_blocks.INERTIA]:
-        (xx, yy, zz), (xy, xz, yz) = so3.vector_at(x, start), so3.vector_at(x, start + 3)
-        estimated = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
+    if at[stated_blocks.INERTIA]:
+        estimated = so3.symmetric_at(x, at[stated_blocks.INERTIA])
         if so3.is_positive_definite(estimated):
-            inertia, axes = estimated, so3.diagonal(1.0, 1.0, 1.0)
-            inverse = (
-                so3.solve(inertia, axes[0]),
-                so3.solve(inertia, axes[1]),
-                so3.solve(inertia, axes[2]),
-            )
+            inertia = estimated
+            inverse = so3.inverse(estimated)
     so3.put_block(body.inertia, 0, 0, inertia)
     so3.put_block(body.inverse, 0, 0, inverse)
     dipole = so3.add(load.dipole, block_vector(x, at[stated_blocks.DIPOLE]))
@@ -187,12 +182,13 @@ def block_slopes(
 ) -> None:
     """Row j of `slopes` becomes the derivative of the angular acceleration by state j."""
     at, inverse = layout.at[BODY], so3.block_at(body.inverse, 0, 0)
+    dipole, inertia, slow = at[stated_blocks.DIPOLE], at[stated_blocks.INERTIA], at[stated_blocks.TORQUE]
     _, field, position, _ = rigid_body.in_body_axes(load, t, so3.to_matrix(so3.conjugate(q)))
-    if start := at[stated_blocks.DIPOLE]:
-        so3.put_block(slopes, start, 0, so3.times_transpose(so3.skew(field), inverse))
-    if start := at[stated_blocks.TORQUE]:
-        so3.put_block(slopes, start, 0, inverse)
-    if start := at[stated_blocks.INERTIA]:
+    if dipole:
+        so3.put_block(slopes, dipole, 0, so3.times_transpose(so3.skew(field), inverse))
+    if slow:
+        so3.put_block(slopes, slow, 0, inverse)
+    if inertia:
         acceleration = rigid_body.angular_acceleration(body, load, t, q, rate)
         pulled = so3.scale(rigid_body.gradient_strength(body, position), position)
         for k in range(6):
@@ -203,7 +199,7 @@ def block_slopes(
                 so3.cross(so3.apply(unit, rate), rate), so3.cross(pulled, so3.apply(unit, position))
             )
             so3.put_vector(
-                slopes[start + k],
+                slopes[inertia + k],
                 0,
                 so3.apply(inverse, so3.subtract(torque, so3.apply(unit, acceleration))),
             )

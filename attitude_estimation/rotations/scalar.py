@@ -285,7 +285,21 @@ def above_rounding(covariance: Matrix) -> Matrix:
 
 
 @kernel
-def solve(m: Matrix, v: Vector) -> Vector:
+def symmetric_at(array: Floats, start: int) -> Matrix:
+    """From xx, yy, zz, xy, xz and yz."""
+    xx, yy, zz = vector_at(array, start)
+    xy, xz, yz = vector_at(array, start + 3)
+    return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
+
+
+@kernel
+def inverse(m: Matrix) -> Matrix:
     """By Cramer's rule, for a symmetric m."""
     adjugate = cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1])
-    return scale(1.0 / dot(m[0], adjugate[0]), apply(adjugate, v))
+    return matrix_scale(1.0 / dot(m[0], adjugate[0]), adjugate)
+
+
+@kernel
+def solve(m: Matrix, v: Vector) -> Vector:
+    return apply(inverse(m), v)
+

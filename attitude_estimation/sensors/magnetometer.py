@@ -160,8 +160,7 @@ def model(tuned: Tuned, layout: Offsets, q: Quaternion, x: Floats, linear: Linea
         raw = so3.subtract(raw, so3.apply(_matrix_at(x, at[COUPLING]), dipole))
     gain = so3.diagonal(1.0, 1.0, 1.0)
     if at[MATRIX]:
-        (xx, yy, zz), (xy, xz, yz) = so3.vector_at(x, at[MATRIX]), so3.vector_at(x, at[MATRIX] + 3)
-        gain = (1.0 + xx, xy, xz), (xy, 1.0 + yy, yz), (xz, yz, 1.0 + zz)
+        gain = so3.matrix_add(gain, so3.symmetric_at(x, at[MATRIX]))
     heat = so3.scale(warming, alignment.block_vector(x, at[THERMAL]))
     field = so3.subtract(so3.apply(gain, raw), so3.add(alignment.block_vector(x, at[BIAS]), heat))
     so3.put_vector(seen.measured, 0, so3.apply(to_body, field))
