@@ -70,6 +70,7 @@ def command(
             report=not no_report,
             progress=lambda share, task: bar.update(completed=share, description=task),
         )
-    console.table(result.table)
+    for table in filter(None, (result.table, result.learnt)):
+        console.table(table)
     console.findings(result.findings)
     console.wrote(*result.files)

@@ -25,18 +25,16 @@ from attitude_estimation.evaluation.inspection.agreement import (
 )
 from attitude_estimation.evaluation.report import Finding, listed, number
 from attitude_estimation.samples import STAR_GROUPS, Stream
+from attitude_estimation.sensors import SENSORS
 from attitude_estimation.settings import Settings, flatten, parse_assignment
 
 Key = TypeVar("Key")
 
 NAMES = {
-    "gyro": "gyro",
-    "star": "star tracker",
+    **{sensor.group: sensor.section.replace("_", " ") for sensor in SENSORS},
     "star2": "star tracker 2",
     "star3": "star tracker 3",
     "sun": "Sun sensor",
-    "accel": "accelerometer",
-    "mag": "magnetometer",
     "true": "truth",
     "estimate": "recorded estimate",
 }

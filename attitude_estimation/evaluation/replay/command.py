@@ -12,7 +12,7 @@ import numpy as np
 from attitude_estimation import recordings
 from attitude_estimation.errors import InputError, UndeterminedError
 from attitude_estimation.estimator import Estimates
-from attitude_estimation.evaluation.replay import tables, verdict
+from attitude_estimation.evaluation.replay import parameters, tables, verdict
 from attitude_estimation.evaluation.replay.comparison import SMOOTHED, Comparison, compare
 from attitude_estimation.evaluation.replay.page import build_report
 from attitude_estimation.evaluation.replay.plots import Event
@@ -20,6 +20,7 @@ from attitude_estimation.evaluation.report import Finding, Table, duration, writ
 from attitude_estimation.evaluation.report.content import worst_first
 from attitude_estimation.files import write_text
 from attitude_estimation.samples import Log
+from attitude_estimation.sensors.common.stated_blocks import check_owners
 from attitude_estimation.settings import Settings, dump_settings, flatten, override, specs
 
 # Format -> its writer, and the end of the output's name.
@@ -36,6 +37,7 @@ class Replay:
     """What a command shows at its end."""
 
     table: Table
+    learnt: Table | None
     findings: list[Finding]
     files: list[Path]  # the report last
 
@@ -57,6 +59,10 @@ def replay(
 ) -> Replay:
     """Run the filters on a recording, and score them beside any estimate that it holds."""
     recording = recordings.open_recording(inputs, settings)
+    check_owners(settings, recording.sources)
+    learnt_file, given = out / "parameters.yaml", settings.initial.parameters
+    if given and Path(given).resolve() == learnt_file.resolve():
+        raise InputError(f"{given} would be overwritten. Choose another --out.")
     outputs = _Outputs(out, [*filters, *[SMOOTHED] * smoothing], formats, settings, inputs)
 
     def blocks() -> Iterator[Log]:
@@ -67,6 +73,10 @@ def replay(
     with outputs:
         comparison = compare(blocks(), settings, filters, smoothing, outputs.write)
     files = outputs.paths
+    best = next(iter(verdict.ranking(comparison)), None)
+    learnt = comparison.estimators[best].parameters() if best else {}
+    if best and comparison.estimators[best].save_parameters(learnt_file):
+        files.append(learnt_file)
 
     progress(1.0, "Judging the settings")
     tuning = verdict.suggest(comparison) if report else None
@@ -88,9 +98,11 @@ def replay(
             "dropped": recording.dropped,
         },
         "verdict": findings,
-        "best_filter": next(iter(verdict.ranking(comparison)), None),
+        "best_filter": best,
         "scored_from": max(comparison.scored_from - comparison.origin, 0) * 1e-9,
         "estimates": comparison.scores,
+        "parameters": learnt,
+        "body_defined_by": comparison.anchor,
         "suggested": tuning,
         **_calibration(comparison),
         **(extra or {}),
@@ -105,7 +117,9 @@ def replay(
         files.append(page.write(out))
     if failure:
         raise type(failure)(f"{failure}\nSee {files[-1]}.")
-    return Replay(tables.overview(comparison), findings, files)
+    is_news = set(learnt) - {"gyro.bias"}
+    table = parameters.table(best, learnt, comparison.anchor) if best and is_news else None
+    return Replay(tables.overview(comparison), table, findings, files)
 
 
 def is_on_the_ground(inputs: Sequence[Path], settings: Settings) -> bool:

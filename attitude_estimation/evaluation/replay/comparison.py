@@ -14,6 +14,7 @@ from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
 from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
 from attitude_estimation.sensors import SECTIONS
+from attitude_estimation.sensors.common.stated_blocks import body_definition
 from attitude_estimation.settings import Settings, override
 
 RECORDED, SMOOTHED = "recorded", "smoothed"
@@ -38,9 +39,10 @@ class Comparison:
     """What is left once the recording has passed."""
 
     settings: Settings
+    estimators: dict[str, Estimator]
     scorers: dict[str, Scorer]
     preparer: Preparer
-    opening: Log = field(default_factory=dict)  # with the model field, and not calibrated
+    opening: Log = field(default_factory=dict)  # as the estimator takes it
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
     free_heading: bool = False  # only gravity is sensed, so only the tilt is scored
     extents: dict[str, Extent] = field(default_factory=dict)
@@ -62,6 +64,11 @@ class Comparison:
         return [name for name in self.scores if name not in (RECORDED, SMOOTHED)]
 
     @property
+    def anchor(self) -> str:
+        """The section of the sensor that defines the body's axes, if one does."""
+        return body_definition(self.settings, self.extents)
+
+    @property
     def has_bad_data(self) -> bool:
         return any(finding.level == "problem" for finding in self.diagnosis.findings)
 
@@ -79,11 +86,14 @@ def compare(
 ) -> Comparison:
     """Run and score the filters, and any recorded estimate. `sink` is given every estimate."""
     estimators = {
-        name: Estimator(override(settings, {"filter": name}), details=True) for name in filters
+        name: Estimator(
+            override(settings, {"filter": name}), details=True, calibrates=True, history=True
+        )
+        for name in filters
     }
     names = [*estimators, *[SMOOTHED] * smoothing, RECORDED]
     scorers: dict[str, Scorer] = {}
-    result = Comparison(settings, scorers, Preparer(settings))
+    result = Comparison(settings, estimators, scorers, Preparer(settings))
 
     def take(name: str, estimates: Estimates) -> None:
         scorers[name].add_estimates(estimates)
@@ -95,8 +105,9 @@ def compare(
     if smoothing:
         first.append(result.preparer.finish())
     opening = _opening(first)
-    result.opening = {**opening, **_opening(raw)}
-    result.diagnosis = examine(opening, settings)
+    result.opening = dict(opening)
+    calibrated = result.opening.pop("mag_calibrated", None)
+    result.diagnosis = examine(opening | ({"mag": calibrated} if calibrated else {}), settings)
     if misplaced := list(wrong_positions(join_logs(raw), settings)):
         result.diagnosis.findings = misplaced  # with a wrong model field, the rest may be false
     del raw
@@ -107,7 +118,7 @@ def compare(
     smoothed = None
     if smoothing or ("true" not in opening and "gyro" in opening):
         own = override(settings, {"filter": filters[0]}) if filters else settings
-        smoothed = smooth(join_logs(first) if smoothing else opening, own)
+        smoothed = smooth(join_logs(first) if smoothing else opening, own, calibrates=True)
         is_known = (smoothed.status != Status.ACQUIRING) | result.free_heading
         tracked = Stream(smoothed.times, smoothed.quaternion)[is_known]
         for name in [RECORDED] if result.free_heading else names:  # ours would be the same

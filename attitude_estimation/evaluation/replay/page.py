@@ -7,11 +7,11 @@ import numpy as np
 from attitude_estimation.estimator.results import MODEL_NAMES
 from attitude_estimation.evaluation.calibration.plots import add_history
 from attitude_estimation.evaluation.metrics.series import Thinned
-from attitude_estimation.evaluation.replay import tables as tables
+from attitude_estimation.evaluation.replay import parameters, tables
 from attitude_estimation.evaluation.replay.comparison import RECORDED, Comparison
 from attitude_estimation.evaluation.replay.plots import Event, Plotter
 from attitude_estimation.evaluation.replay.tuning import Tuning
-from attitude_estimation.evaluation.replay.verdict import setting_text
+from attitude_estimation.evaluation.replay.verdict import ranking, setting_text
 from attitude_estimation.evaluation.report import Report, Table
 from attitude_estimation.recordings import Recording
 
@@ -32,6 +32,7 @@ def build_report(
     if comparison.scores:
         plotter = Plotter(report, comparison, events)
         _attitude(report, plotter, comparison)
+        _learnt(report, comparison)
         _sensors(report, plotter, comparison)
         _banks(report, plotter, comparison, recording)
     calibrator = comparison.preparer.calibrator
@@ -58,6 +59,17 @@ def _attitude(report: Report, plotter: Plotter, comparison: Comparison) -> None:
         for name in comparison.scores:
             plotter.errors_by_axis(name)
     plotter.attitude()
+
+
+def _learnt(report: Report, comparison: Comparison) -> None:
+    for name in list(ranking(comparison))[:1]:
+        estimator = comparison.estimators[name]
+        learnt, history = estimator.parameters(), estimator.parameter_history()
+        if blocks := [block for block in learnt if block != "gyro.bias"]:  # which has its own plot
+            report.section("Errors of the sensors and the body")
+            report.table(parameters.table(name, learnt, comparison.anchor))
+            if len(history) > 1:
+                parameters.draw(report, history, blocks, comparison.origin)
 
 
 def _sensors(report: Report, plotter: Plotter, comparison: Comparison) -> None:

@@ -109,7 +109,9 @@ class _Search:
     def _run(self, settings: Settings) -> _Fit:
         if settings.magnetometer not in self._prepared:  # the calibration depends on its noise
             self._prepared[settings.magnetometer] = Preparer(settings).run(self._log)
-        estimates = Estimator(settings, details=True).run(self._prepared[settings.magnetometer])
+        estimates = Estimator(settings, details=True, calibrates=True).run(
+            self._prepared[settings.magnetometer]
+        )
         sensors = estimates.innovations
         if not sensors:
             return _Fit(math.inf, 0)
