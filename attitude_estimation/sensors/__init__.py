@@ -5,6 +5,7 @@
 
 from attitude_estimation.sensors import (
     accelerometer,
+    earth_sensor,
     gyro,
     magnetometer,
     star_tracker,
@@ -18,6 +19,7 @@ SENSORS = (
     gyro.GYRO,
     *star_tracker.STAR_TRACKERS,
     sun_sensor.SUN_SENSOR,
+    earth_sensor.EARTH_SENSOR,
     accelerometer.ACCELEROMETER,
     magnetometer.MAGNETOMETER,
 )
