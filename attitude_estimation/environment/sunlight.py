@@ -39,12 +39,22 @@ def unshaded_share(above_limb: float) -> float:
     return 0.5 + (math.asin(height) + height * math.sqrt(1.0 - height * height)) / math.pi
 
 
-@routine
-def earthshine(position: Vector, sun: Vector, normal: Vector, least_cosine: float) -> Vector:
-    """The light from a white, matt Earth within a detector's view, summed as a vector.
+@kernel
+def brightness(position: Vector, sun_position: Vector) -> float:
+    """Of the Sun, against that at 1 au. It changes by 7% over the year."""
+    offset = so3.subtract(sun_position, position)
+    return ASTRONOMICAL_UNIT**2 / so3.dot(offset, offset)
 
-    Its product with `normal`, times the albedo, is the reading. The detector sees the directions
-    whose cosine with its normal is above `least_cosine`.
+
+@routine
+def earthshine(
+    position: Vector, sun: Vector, normal: Vector, least_cosine: float, albedo: float, slope: Vector
+) -> tuple[Vector, tuple[float, float, float, float]]:
+    """The light from a matt Earth within a detector's view, summed as a vector.
+
+    Its product with `normal` is the reading, whose derivatives by `albedo` and `slope` follow. The
+    detector sees the rays whose cosine with its normal is above `least_cosine`. The ground at the
+    end of a ray has `albedo`, plus `slope` times the ray's horizontal part.
     """
     distance = so3.norm(position)
     up, ratio = so3.scale(1.0 / distance, position), max(1.0, distance / MEAN_RADIUS)
@@ -57,7 +67,8 @@ def earthshine(position: Vector, sun: Vector, normal: Vector, least_cosine: floa
     facing = (so3.dot(normal, sunward), so3.dot(normal, across), so3.dot(normal, up))
 
     cap = 1.0 - math.sqrt(1.0 - 1.0 / (ratio * ratio))  # the disc's solid angle over 2 pi
-    total = (0.0, 0.0, 0.0)
+    slope_x, slope_y = so3.dot(slope, sunward), so3.dot(slope, across)
+    total = by_albedo = (0.0, 0.0, 0.0)  # the second by the mean, then by slope_x and slope_y
     for share, weight in _RINGS:
         down = 1.0 - share * cap
         out = math.sqrt(1.0 - down * down)
@@ -66,8 +77,13 @@ def earthshine(position: Vector, sun: Vector, normal: Vector, least_cosine: floa
         for _ in range(_SPOKES):
             ray = (out * x, out * y, -down)
             lit = (ratio - reach * down) * sun_up + reach * out * x * sun_level
-            if lit > 0.0 and so3.dot(ray, facing) > least_cosine:
-                total = so3.add(total, so3.scale(lit * weight * 2.0 * cap / _SPOKES, ray))
+            cosine = so3.dot(ray, facing)
+            if lit > 0.0 and cosine > least_cosine:
+                white = lit * weight * 2.0 * cap / _SPOKES
+                local = albedo + slope_x * ray[0] + slope_y * ray[1]
+                total = so3.add(total, so3.scale(white * local, ray))
+                by_albedo = so3.add(by_albedo, so3.scale(white * cosine, (1.0, ray[0], ray[1])))
             x, y = x * _SPOKE_COSINE - y * _SPOKE_SINE, x * _SPOKE_SINE + y * _SPOKE_COSINE
-    level = so3.add(so3.scale(total[0], sunward), so3.scale(total[1], across))
-    return so3.add(level, so3.scale(total[2], up))
+    axes = so3.transpose((sunward, across, up))
+    by_slope = so3.apply(axes, (by_albedo[1], by_albedo[2], 0.0))
+    return so3.apply(axes, total), (by_albedo[0], by_slope[0], by_slope[1], by_slope[2])

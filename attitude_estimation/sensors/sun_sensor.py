@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attitude_estimation import environment
 from attitude_estimation.jit import kernel
@@ -18,9 +18,6 @@ from attitude_estimation.sensors.common.stated import Actual, Measuring, true
 from attitude_estimation.settings.schema import setting
 from attitude_estimation.state.records import Observation
 from attitude_estimation.structs import Array
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)

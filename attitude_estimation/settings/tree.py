@@ -66,6 +66,7 @@ class Settings:
     field: world.Field = section(world.Field)
     site: world.Site = section(world.Site)
     spacecraft: world.Spacecraft = section(world.Spacecraft)
+    wheels: world.Wheels = section(world.Wheels)
     control: world.Control = section(world.Control)
     simulation: Simulation = section(Simulation)
 

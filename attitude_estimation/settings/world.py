@@ -95,6 +95,22 @@ class Spacecraft:
 
 
 @dataclass(frozen=True)
+class Wheels:
+    """Reaction wheels whose speeds are measured."""
+
+    inertia: tuple[float, ...] = setting(
+        (),
+        "Of a rotor about its axis: one value, or one for each. Empty if no speed is measured.",
+        unit="kg m^2",
+        above=0,
+    )
+    names: tuple[str, ...] = setting(("wheel_x", "wheel_y", "wheel_z"), "Their joints' names.")
+    axes: tuple[float, ...] = setting(
+        (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), "Their axes in the body: x, y, z for each."
+    )
+
+
+@dataclass(frozen=True)
 class Control:
     mode: str = setting(
         "none",

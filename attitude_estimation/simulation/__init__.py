@@ -1,6 +1,6 @@
 """Private. The simulated spacecraft, sensors and controller: step by step, or a whole run."""
 
-from attitude_estimation.simulation.control import Controller
+from attitude_estimation.simulation.control import Controller, Watchdog
 from attitude_estimation.simulation.dynamics import limit_dipole, limit_torque
 from attitude_estimation.simulation.instruments import LiveSensor, fitted_sensors
 from attitude_estimation.simulation.offline import simulate
@@ -12,6 +12,7 @@ __all__ = [
     "Controller",
     "LiveSensor",
     "Spacecraft",
+    "Watchdog",
     "fitted_sensors",
     "limit_dipole",
     "limit_torque",

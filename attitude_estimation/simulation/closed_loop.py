@@ -7,10 +7,10 @@ import numpy as np
 from attitude_estimation import environment, rotations
 from attitude_estimation.errors import InputError
 from attitude_estimation.estimator import Estimator
-from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps
 from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings
-from attitude_estimation.simulation.control import Controller
+from attitude_estimation.simulation.control import Controller, Watchdog
 from attitude_estimation.simulation.instruments import LiveSensor, fitted_sensors
 from attitude_estimation.simulation.schedule import Schedule
 from attitude_estimation.simulation.spacecraft import Spacecraft
@@ -30,6 +30,7 @@ def fly_on_estimate(
     schedule = Schedule(settings, lambda key: not key.startswith(("simulation.", "control.")))
     attitude, (rate, torque, dipole) = np.empty((len(times), 4)), np.zeros((3, len(times), 3))
     position, velocity, field = np.zeros((3, 3))
+    watchdog, heard = Watchdog(controller), NEVER
 
     for k, time in enumerate(times.tolist()):
         attitude[k], rate[k] = craft.q, craft.rate
@@ -40,12 +41,20 @@ def fly_on_estimate(
             estimator.push("ref", time, field)
             if position.any():
                 estimator.push("pos", time, position)
+        if settings.wheels.inertia:
+            estimator.push("wheel_h", time, craft.momentum)
         for group, sensor in sensors.items():
             for stamp, values, _ in sensor.observe(
                 time, craft.q, craft.rate, dipole[max(k - 1, 0)]
             ):
                 estimator.push(group, stamp, values)
-        if estimate := estimator.latest():
+        estimate = estimator.latest()
+        if estimate and estimate.time != heard:
+            heard = estimate.time
+            watchdog.hear(time / NANOSECONDS)
+        if watchdog.has_expired(time / NANOSECONDS):
+            controller.stop(after=settings.simulation.step)
+        elif estimate:
             q = estimate.quaternion
             field_body = rotations.rotate(rotations.conjugate(q), field)
             commands = controller.step(time, q, estimate.rate, field_body, position, velocity)

@@ -13,6 +13,7 @@ from attitude_estimation.simulation.schedule import Schedule
 
 _BRAKING_SHARE = 0.5  # of the wheels' torque; the rest is for gyroscopic terms and errors
 _QUICKEST_LOOP = 0.5  # the most that the rate loop's gain times the period may be
+_MISSED = 3  # estimates in a row, at least, before they count as stopped
 
 
 class Controller:
@@ -103,6 +104,26 @@ class Controller:
         wanted = rotations.rotate(to_body, target_rate) + error * (speed / angle if angle else 0.0)
         gyroscopic = _cross(rate, self._inertia @ rate + self._momentum)
         return _within(rate_gain * self._inertia @ (wanted - rate) + gyroscopic, most.max_torque)
+
+
+class Watchdog:
+    """Says when the estimates have stopped. Times are seconds by any one clock."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self.heard = math.inf  # when the last estimate came
+        self._period = 0.0
+
+    def hear(self, now: float) -> None:
+        # After an outage the period may only double, so that the next is met as quickly.
+        longest = 2 * self._timeout() / _MISSED
+        self._period, self.heard = min(max(now - self.heard, 0.0), longest), now
+
+    def has_expired(self, now: float) -> bool:
+        return now - self.heard > self._timeout()
+
+    def _timeout(self) -> float:
+        return max(self._controller.settings.control.timeout, _MISSED * self._period)
 
 
 def _within(command: Floats, most: float) -> Floats:

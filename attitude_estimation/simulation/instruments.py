@@ -23,7 +23,7 @@ def fitted_sensors(settings: Settings) -> list[str]:
 
 class Instrument:
     def __init__(self, group: str, settings: Settings) -> None:
-        sensor = BY_GROUP[group]
+        self.group, sensor = group, BY_GROUP[group]
         prefix = f"simulation.{sensor.section}."
         self._schedule = Schedule(settings, lambda key: key.startswith(prefix))
         self._sensor = sensor.simulated(sensor, settings, true_blocks(settings, sensor.section))

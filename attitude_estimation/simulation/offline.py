@@ -9,6 +9,7 @@ from attitude_estimation import environment
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
 from attitude_estimation.sensors.common.simulated import Truth, step_of
+from attitude_estimation.sensors.common.stated_blocks import check_owners
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.ephemeris_table import EphemerisRows, ephemeris_at
 from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
@@ -31,6 +32,7 @@ def simulate(
     if seed is not None:
         settings = replace(settings, simulation=replace(settings.simulation, seed=int(seed)))
     times = _steps(settings)
+    check_owners(settings, fitted_sensors(settings))
     craft = Spacecraft(settings)
     instruments = [Instrument(group, settings) for group in fitted_sensors(settings)]
     along = ephemeris_at(settings, times)
@@ -43,6 +45,15 @@ def simulate(
         log |= {group: stream for group, stream in instrument.record(truth).items() if len(stream)}
         if errors is not None:
             errors |= instrument.errors
+    if errors is not None:
+        errors |= craft.errors
+    if settings.wheels.inertia:
+        spent = (
+            np.cumsum(np.concatenate([np.zeros((1, 3)), torque[:-1]]), axis=0)
+            * step_of(settings)
+            * 1e-9
+        )
+        log["wheel_h"] = Stream(times, settings.spacecraft.wheel_momentum - spent)
     log |= _places(log, settings, truth)
     if settings.control.mode != "none":
         log |= {"torque": Stream(times, torque), "dipole": Stream(times, dipole)}

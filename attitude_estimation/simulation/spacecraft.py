@@ -10,13 +10,16 @@ from attitude_estimation.environment.rigid_body import RigidBody, describe_body
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.simulated import step_of
-from attitude_estimation.sensors.common.true_errors import random_numbers
+from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
+from attitude_estimation.sensors.common.true_errors import TrueErrors, random_numbers
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation import guidance
 from attitude_estimation.simulation.dynamics import Trajectory, fly, limit_dipole
+from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.schedule import scheduled_changes, start_time
 
 _READ_AHEAD = 256  # steps of guided motion
+_THINNEST = 0.2  # of the least moment, by which two drawn moments exceed the third
 
 
 class Spacecraft:
@@ -33,6 +36,10 @@ class Spacecraft:
         self._ephemeris = (
             environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
         )
+        blocks = true_blocks(settings, "body")
+        self._errors = TrueErrors([b for b in blocks if b.name != "body.inertia"], settings)
+        self._inertia_error = [block for block in blocks if block.name == "body.inertia"]
+        self.errors: dict[str, Floats] = {}  # the true value of each of the body's blocks, by now
         self._ahead: list[tuple[Floats, Floats]] = []
 
         drawn_attitude, direction = self._random.standard_normal(4), self._random.standard_normal(3)
@@ -45,12 +52,30 @@ class Spacecraft:
         if self.is_free:
             self._bodies = RigidBody.zeros()
             describe_body(self._bodies[0], self.inertia, settings)
+            if self._inertia_error:
+                self.errors["body.inertia"] = self.inertia[INERTIA_ROW, INERTIA_COLUMN]
 
     @property
     def inertia(self) -> Floats:
         if true := self._settings.simulation.inertia:
             return environment.inertia_tensor(true, "simulation.inertia")
-        return environment.inertia_tensor(self._settings.spacecraft.inertia)
+        tensor = environment.inertia_tensor(self._settings.spacecraft.inertia)
+        if self._inertia_error:
+            drawn = TrueErrors(self._inertia_error, self._settings).advance(1, 0.0)["inertia"][0]
+            tensor[INERTIA_ROW, INERTIA_COLUMN] = tensor[INERTIA_COLUMN, INERTIA_ROW] = drawn
+            moments, axes = np.linalg.eigh(tensor)
+            moments[2] = min(moments[2], moments[1] + (1 - _THINNEST) * moments[0])
+            tensor = environment.inertia_tensor(
+                (axes * moments @ axes.T).ravel(), "The drawn inertia"
+            )
+        return tensor
+
+    def unmodelled(self, steps: int) -> tuple[Floats, Floats]:
+        """The residual dipole and the slow torque, in body axes, during each of the next steps."""
+        drawn = self._errors.advance(steps, self._step * 1e-9)
+        self.errors |= {f"body.{name}": rows[-1] for name, rows in drawn.items() if steps}
+        none = np.zeros((steps, 3))
+        return drawn.get("dipole", none), drawn.get("torque", none)
 
     @property
     def q(self) -> Floats:
@@ -85,7 +110,10 @@ class Spacecraft:
         attitude[0], rate[0], momentum[0] = self.q, self.rate, self.momentum
         if density := settings.simulation.torque_noise:
             disturbance[:-1] = self._random.normal(0, density / math.sqrt(dt), (count - 1, 3))
-        dipole = limit_dipole(settings, dipole)
+        rods, (residual, slow) = limit_dipole(settings, dipole), self.unmodelled(count - 1)
+        dipole = rods.copy()
+        dipole[:-1] += residual
+        disturbance[:-1] += slow
         trajectory = Trajectory(
             attitude, rate, momentum, torque, dipole, disturbance, position, field
         )
@@ -93,7 +121,7 @@ class Spacecraft:
         fly(self._bodies, trajectory, dt, most.max_torque, most.max_momentum)
         self._state, self.momentum = (attitude[-1].copy(), rate[-1].copy()), momentum[-1].copy()
         self.time += (count - 1) * self._step
-        return trajectory
+        return trajectory._replace(dipole=rods)
 
     def guided(
         self, times: Stamps, orbital: tuple[Floats, Floats] | None = None

@@ -27,12 +27,12 @@ def test_earthshine_is_the_sum_over_the_lit_ground(altitude, tolerance):
     for _ in range(10):
         up, sun, normal = normalize(random.normal(size=(3, 3)))
         scene = (up * (MEAN_RADIUS + altitude), sun, normal, 0.1)
-        reading = np.dot(earthshine(*scene), normal)
+        reading = np.dot(earthshine(*scene, 1.0, (0, 0, 0))[0], normal)
         assert reading == pytest.approx(summed_over_the_ground(*scene), abs=tolerance)
 
 
 def test_from_afar_the_full_earth_shines_as_lamberts_sphere():
-    light = earthshine((0, 0, 1000 * MEAN_RADIUS), (0, 0, 1), (0, 0, -1), 0.0)
+    light, _ = earthshine((0, 0, 1000 * MEAN_RADIUS), (0, 0, 1), (0, 0, -1), 0.0, 1.0, (0, 0, 0))
     assert light == pytest.approx((0, 0, -2 / 3 * 1e-6), abs=5e-9)
 
 

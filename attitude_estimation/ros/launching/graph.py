@@ -38,6 +38,7 @@ NODES = {
         NodeSpec("spacecraft", "spacecraft_node", "nodes.spacecraft:SpacecraftNode"),
         NodeSpec("gazebo", "gazebo_node", "gazebo.node:GazeboNode"),
         NodeSpec("orbit", "orbit_node", "nodes.orbit:OrbitNode"),
+        NodeSpec("wheels", "wheels_node", "nodes.wheels:WheelsNode"),
         *map(_sensor_node, SENSOR_NODES.values()),
         NodeSpec("calibrator", "calibrator_node", "nodes.calibrator:CalibratorNode"),
         NodeSpec("estimator", "estimator_node", "nodes.estimator:EstimatorNode"),
@@ -54,7 +55,8 @@ def estimation_nodes(settings: Settings) -> list[NodeSpec]:
     from attitude_estimation.environment import has_ephemeris
 
     wanted = {
-        "orbit": has_ephemeris(settings),
+        "orbit": has_ephemeris(settings) or settings.orbit.receiver,
+        "wheels": bool(settings.wheels.inertia),
         "calibrator": settings.magnetometer.calibration != "none",
         "estimator": True,
     }

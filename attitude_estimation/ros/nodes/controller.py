@@ -14,7 +14,6 @@ from attitude_estimation.samples import NANOSECONDS, Floats
 from attitude_estimation.settings import Settings
 
 _CHECK_PERIOD = 0.1  # s
-_MISSED = 3  # estimates in a row, at least, before they count as stopped
 
 
 class ControllerNode(AttitudeNode):
@@ -31,10 +30,6 @@ class ControllerNode(AttitudeNode):
         self.listen(topics.ODOMETRY, self._on_estimate, needed=True)
         self._orbit_watch = self.listen(topics.ORBIT, self._on_orbit)
         self._field_watch = self.listen(topics.REFERENCE_FIELD, self._on_field)
-        # In seconds, of the simulation in lock-step, else of the wall clock.
-        self._heard: float | None = None
-        self._period = self._stopped = 0.0  # between estimates; when zero was last commanded
-        self._is_stopped = False
         if self.settings.ros.lockstep:
             self.listen_raw(topics.CLOCK, self._on_clock)
         else:
@@ -43,6 +38,7 @@ class ControllerNode(AttitudeNode):
 
     def jumped_back(self) -> None:
         self._controller = simulation.Controller(self.settings)
+        self._watchdog, self._is_stopped = simulation.Watchdog(self._controller), False
         self._field_eci, self._position, self._velocity = np.zeros((3, 3))
         self._orbit_stamp = 0
 
@@ -64,12 +60,10 @@ class ControllerNode(AttitudeNode):
         self._check_silence(clock.sec + clock.nanosec / NANOSECONDS)
 
     def _check_silence(self, now: float) -> None:
-        if self._heard is None:
-            return
-        timeout = max(self._controller.settings.control.timeout, _MISSED * self._period)
-        if now - max(self._heard, self._stopped) > timeout:  # and again, should one be lost
-            self._stopped, self._is_stopped = now, True
-            self._controller.stop(now - self._heard)
+        """`now` is by the simulation in lock-step, else by the wall clock."""
+        if self._watchdog.has_expired(now):  # and again and again, should a message be lost
+            self._is_stopped = True
+            self._controller.stop(now - self._watchdog.heard)
             self._command(self.newest_stamp(), *np.zeros((2, 3)))
 
     def _on_orbit(self, stamp: int, numbers: Numbers) -> None:
@@ -82,10 +76,8 @@ class ControllerNode(AttitudeNode):
 
     def _on_estimate(self, stamp: int, numbers: Numbers) -> None:
         now = stamp / NANOSECONDS if self.settings.ros.lockstep else time.monotonic()
-        # After an outage it may only double, so that the next outage is met as quickly.
-        longest = 2 * max(self._period, self.settings.control.timeout / _MISSED)
-        self._period = 0.0 if self._heard is None else min(now - self._heard, longest)
-        self._heard, self._is_stopped = now, False
+        self._watchdog.hear(now)
+        self._is_stopped = False
         q_eci_body, rate_body = numbers[Odometry.ORIENTATION], numbers[Odometry.RATE]
         field_body = rotations.rotate(rotations.conjugate(q_eci_body), self._field_eci)
         # Nadir moves 0.06 deg in the second for which a position may be the newest.

@@ -26,9 +26,6 @@ from attitude_estimation.rotations import IDENTITY
 from attitude_estimation.samples import NANOSECONDS, Floats, Stream
 from attitude_estimation.settings import Settings
 
-FIX = topics.Topic("orbit/fix", "sensor_msgs/msg/NavSatFix")
-RECEIVER = topics.Topic("orbit/receiver", topics.ODOMETRY_TYPE)
-
 _NO_ATTITUDE = tuple(UNKNOWN_VARIANCE * (k % 4 == 0) for k in range(9))
 # Nominal: what a fresh TLE is good for.
 _POSE_COVARIANCE = six_by_six(1e3**2, _NO_ATTITUDE)
@@ -57,8 +54,8 @@ class OrbitNode(AttitudeNode):
         self._mag = self.listen(topics.MAG, self._answer)
         self._gyro = self.listen(topics.GYRO, self._on_gyro)
         if self._received:
-            self._fixes: RawInput = self.listen_raw(FIX, self._on_fix)
-            self._states: RawInput = self.listen(RECEIVER, self._on_state).source
+            self._fixes: RawInput = self.listen_raw(topics.FIX, self._on_fix)
+            self._states: RawInput = self.listen(topics.RECEIVER, self._on_state).source
 
     def reconfigure(self, settings: Settings) -> None:
         has_receiver = settings.orbit.receiver

@@ -20,6 +20,7 @@ from attitude_estimation.ros.transport.wire import (
 )
 from attitude_estimation.rotations import IDENTITY
 from attitude_estimation.samples import Floats
+from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings
 
 
@@ -68,7 +69,8 @@ class SensorNode(AttitudeNode):
 
     def _numbers(self, values: Floats) -> Numbers:
         """Whatever follows the reading in its message, such as a variance, is zero."""
-        return (*values, 0.0) if len(values) == 1 else tuple(values)
+        has_variance = len(BY_GROUP[self._sensor.group].columns) == 1
+        return (*values, 0.0) if has_variance else tuple(values)
 
 
 class GyroNode(SensorNode):

@@ -12,6 +12,7 @@ ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 VECTOR_TYPE = "geometry_msgs/msg/Vector3Stamped"
 WRENCH_TYPE = "geometry_msgs/msg/WrenchStamped"
+LIST_TYPE = "sensor_msgs/msg/Joy"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 
@@ -30,6 +31,8 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", ())
 TRUTH = Topic("truth/imu", IMU_TYPE)
 TRUE_BIAS = Topic("truth/gyro_bias", VECTOR_TYPE, ("gyro",))
 ORBIT = Topic("orbit/odometry", ODOMETRY_TYPE, _REFERENCE * 2)
+FIX = Topic("orbit/fix", "sensor_msgs/msg/NavSatFix")
+RECEIVER = Topic("orbit/receiver", ODOMETRY_TYPE)
 REFERENCE_FIELD = Topic("field/reference", FIELD_TYPE, _REFERENCE)
 
 # By group. A pose is in the reference frame, and the accelerometer shares the gyro's message.
@@ -52,11 +55,14 @@ TF = Topic("/tf", TF_TYPE, ("reference", "body"))
 
 TORQUE = Topic("actuators/torque", WRENCH_TYPE)
 DIPOLE = Topic("actuators/dipole", VECTOR_TYPE)
+WHEEL_STATES = Topic("joint_states", "sensor_msgs/msg/JointState", ())
+WHEEL_MOMENTUM = Topic("actuators/wheel_momentum", VECTOR_TYPE)
 
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", ())
 
 # Not /clock: `ros2 bag play --clock` makes its own.
 RECORDED = (
     *(TRUTH, TRUE_BIAS, ORBIT, REFERENCE_FIELD, *SENSOR_TOPICS.values()),
-    *(MAG_CALIBRATED, MAG_BIAS, POSE, ODOMETRY, IMU, GYRO_BIAS, TORQUE, DIPOLE, DIAGNOSTICS),
+    *(MAG_CALIBRATED, MAG_BIAS, POSE, ODOMETRY, IMU, GYRO_BIAS, TORQUE, DIPOLE),
+    *(WHEEL_MOMENTUM, DIAGNOSTICS),
 )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from attitude_estimation.sensors.common.screening import Status
     from attitude_estimation.settings import Settings
 
-MOST_OBSERVATIONS = 4  # from one sample
+MOST_OBSERVATIONS = 8  # from one sample
 
 
 class Tuned(Struct):

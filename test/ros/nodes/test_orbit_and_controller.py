@@ -9,9 +9,8 @@ from ros_harness import stamp_of, stamped
 
 from attitude_estimation import load_settings
 from attitude_estimation.environment import Ephemeris, frames
-from attitude_estimation.ros.nodes.orbit import FIX, RECEIVER
-from attitude_estimation.ros.transport import topics
-from attitude_estimation.ros.transport.odometry import OrbitReader
+from attitude_estimation.ros.transport import codecs, topics
+from attitude_estimation.ros.transport.topics import FIX, RECEIVER
 from attitude_estimation.ros.transport.wire import Odometry
 
 SECOND = 10**9
@@ -64,7 +63,7 @@ def test_a_twist_is_read_in_its_child_frame(child, expected):
     message.header.frame_id, message.child_frame_id = "eci", child
     message.pose.pose.orientation.z = message.pose.pose.orientation.w = 0.5**0.5
     message.twist.twist.linear.x = 1.0
-    _, numbers = OrbitReader().read(serialize_message(message))
+    _, numbers = codecs.reader(topics.ORBIT)(serialize_message(message))
     assert numbers[Odometry.VELOCITY] == pytest.approx(np.eye(3)[expected])
 
 
