@@ -118,7 +118,7 @@ def _gyroless(prior: Prior, name: str, propagation: str) -> Design:
     settings = prior.settings
     if propagation == "kinematic":
         models, layout = (
-            euler_model.describe_kinematics(),
+            euler_model.describe_kinematics(settings),
             prior.layout(("body.rate", "body.acceleration")),
         )
     elif settings.spacecraft.inertia:

@@ -38,10 +38,11 @@ class Model(Struct):
         3, 3
     )  # added while the position, and so the gravity gradient, is unknown
     is_loaded: float  # 1, or 0 in the kinematic model
+    manoeuvre: float  # rad/s^2 by which the acceleration of that model may jump
 
 
 _RATE_WALK = 1e-6  # rad/s^1.5, unless a torque noise is stated
-_KINEMATIC_WALK = 1e-5  # rad/s^1.5, which adaptation raises in a slew
+_KINEMATIC_WALK = 1e-5  # rad/s^1.5
 _LOW_ORBIT_RATE = 1.1e-3  # rad/s
 _GRADIENT_TIME = 300.0  # s for which a gravity gradient keeps its sense
 _LONGEST_TURN = 0.1  # rad in one step of the transition matrix
@@ -66,9 +67,10 @@ def describe_model(settings: Settings) -> Array[Model]:
     return models
 
 
-def describe_kinematics() -> Array[Model]:
+def describe_kinematics(settings: Settings) -> Array[Model]:
     models = Model.zeros()
     models[0].body.inertia = models[0].body.inverse = np.eye(3)
+    models[0].manoeuvre = settings.timing.angular_acceleration / 2
     models[0].rate_noise = _KINEMATIC_WALK**2 * np.eye(3)
     return models
 
@@ -182,7 +184,11 @@ def block_slopes(
 ) -> None:
     """Row j of `slopes` becomes the derivative of the angular acceleration by state j."""
     at, inverse = layout.at[BODY], so3.block_at(body.inverse, 0, 0)
-    dipole, inertia, slow = at[stated_blocks.DIPOLE], at[stated_blocks.INERTIA], at[stated_blocks.TORQUE]
+    dipole, inertia, slow = (
+        at[stated_blocks.DIPOLE],
+        at[stated_blocks.INERTIA],
+        at[stated_blocks.TORQUE],
+    )
     _, field, position, _ = rigid_body.in_body_axes(load, t, so3.to_matrix(so3.conjugate(q)))
     if dipole:
         so3.put_block(slopes, dipole, 0, so3.times_transpose(so3.skew(field), inverse))

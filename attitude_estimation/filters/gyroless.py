@@ -20,7 +20,7 @@ from attitude_estimation.filters.family import (
     move,
     observation_noise,
 )
-from attitude_estimation.jit import kernel
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
@@ -28,6 +28,8 @@ from attitude_estimation.state.layout import BASIC, RATE
 from attitude_estimation.state.records import VECTOR, Member, Observation, Step
 from attitude_estimation.structs import Array
 
+_UNMEASURED = 0  # in `member.x`: the seconds since the last update
+_MANOEUVRE = 12.8  # chi-square of three degrees of freedom, at 0.5%
 _FARTHEST = 1.5  # rad: sigma points are drawn in to this, so that they cannot wrap round
 
 
@@ -104,6 +106,7 @@ def _predict(family: Gyroless, member: Member, step: Step, work: Work) -> None:
     q = so3.quaternion_at(member.q, 0)
     euler_model.add_noise(model, load, step.noise_factor, step.dt, q, member.P)
     so3.put_vector(member.rate, 0, so3.vector_at(member.x, RATE))
+    member.x[_UNMEASURED] += step.dt
 
 
 @kernel
@@ -129,8 +132,30 @@ def _unscented_vector(member: Member, reference: Vector, work: Work) -> tuple[Ve
     return mean, so3.matrix_add(covariance, so3.outer(so3.scale(-1.0, mean), mean))
 
 
+@routine
+def _allow_for_manoeuvre(member: Member, seen: Observation, size: float) -> None:
+    """In the kinematic model, a surprise is an acceleration that jumped since the last update."""
+    P, q, dt = member.P, so3.quaternion_at(member.q, 0), member.x[_UNMEASURED]
+    residual, noise, predicted = ekf.linearize(q, seen, so3.block_at(P, 0, 0))
+    if not so3.dot(residual, so3.solve(so3.matrix_add(predicted, noise), residual)) > _MANOEUVRE:
+        return
+    body = so3.diagonal(size, size, size)
+    effects = (
+        so3.matrix_scale(size * dt * dt / 2, so3.to_matrix(q)),
+        so3.matrix_scale(dt, body),
+        body,
+    )
+    for i in range(3):  # attitude, rate and acceleration
+        for j in range(3):
+            added = so3.times_transpose(effects[i], effects[j])
+            so3.put_block(P, 3 * i, 3 * j, so3.matrix_add(so3.block_at(P, 3 * i, 3 * j), added))
+
+
 @CORRECT.of(Gyroless)
 def _correct(family: Gyroless, member: Member, seen: Observation, work: Work) -> None:
+    if family.models[0].manoeuvre:
+        _allow_for_manoeuvre(member, seen, family.models[0].manoeuvre)
+    member.x[_UNMEASURED] = 0.0
     if family.linearised or seen.form != VECTOR:  # a fix is linear in these errors
         ekf.update(member, seen, work)
     else:

@@ -20,8 +20,8 @@ ACCELERATION = Block(
     "rad/s^2",
     AXES,
     (0.0,) * 3,
-    (1e-4,) * 3,
-    10.0,
+    (3e-4,) * 3,  # between manoeuvres
+    20.0,
     0.0,
     False,
     BODY,

@@ -302,4 +302,3 @@ def inverse(m: Matrix) -> Matrix:
 @kernel
 def solve(m: Matrix, v: Vector) -> Vector:
     return apply(inverse(m), v)
-

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
-from attitude_estimation.filters.state import OBSERVATION, STEP, WORK
 from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Estimates, Estimator, InputError, Status, load_settings, rotations
 from attitude_estimation.environment.rigid_body import Load, coast
 from attitude_estimation.filters import catalog, euler_model, gyroless, gyroless_norm
+from attitude_estimation.filters.family import Work
+from attitude_estimation.filters.prior import prior_of
 from attitude_estimation.samples import delivered_between
 from attitude_estimation.settings import override
 from attitude_estimation.simulation import simulate
+from attitude_estimation.state.records import Observation, Step
 
 INERTIA = [5.0, 0.2, -0.1, 0.2, 4.0, 0.3, -0.1, 0.3, 2.0]
 NO_GUESS = {
@@ -52,23 +54,29 @@ def fly(scenario, changes, seed=0, told=()):
 @pytest.mark.parametrize("frame", ["eci", "map"])
 def test_the_transition_matrix_is_that_of_finite_differences(frame):
     body = {"spacecraft.inertia": INERTIA, "spacecraft.imbalance": [1e-4, 0, -3e-4], "frame": frame}
-    model = euler_model.describe_model(load_settings(None, body))[0]
+    sizes = {f"body.{name}_sigma": 0.1 for name in ("dipole", "inertia", "torque")}
+    prior = prior_of(load_settings(None, body | sizes))
+    design = catalog.design(prior, catalog.GUESS, "dynamics")
+    catalog.load(design, design.members, prior.belief)
+    model, member, work = design.family.models[0], design.members[0], Work.zeros()[0]
+    member.x[3:9] = 0.03, -0.02, 0.04, 3.0, -1.0, 2.0
     still, position = (0.0, 0.0, 0.0), (4e5, -3e5, 2e5)  # so near that the gradient matters
     load = Load(
         (1e-3, 0, 0), (0.1, 0, -0.2), (30, -9, 5), still, (2e-5, 0, 4e-5), still, position, still
     )
-    q, rate, transition = (
-        Rotation.from_rotvec([1, -2, 0.5]),
-        np.array([0.03, -0.02, 0.04]),
-        np.eye(6),
-    )
-    euler_model.linearised_step(model, load, 3.0, tuple(q.as_quat()), tuple(rate), transition)
+    q, n = Rotation.from_rotvec([1, -2, 0.5]), member.layout.states
+    assert n == 18
 
     def after(error):
-        turned = (Rotation.from_rotvec(error[:3]) * q).as_quat()
-        return coast(model.body, load, 3.0, tuple(turned), tuple(rate + error[3:]))
+        turned, x = (Rotation.from_rotvec(error[:3]) * q).as_quat(), member.x[:n] + error
+        own = euler_model.with_errors(model, member.layout, x, load, work.body)
+        return coast(work.body, own, 3.0, tuple(turned), tuple(x[3:6]))
 
-    for row, error in zip(transition, 1e-6 * np.eye(6), strict=True):
+    own = euler_model.with_errors(model, member.layout, member.x, load, work.body)
+    euler_model.linearised_step(
+        member.layout, own, 3.0, tuple(q.as_quat()), tuple(member.x[3:6]), work
+    )
+    for row, error in zip(work.root[:n, :6], 1e-6 * np.eye(n), strict=True):
         (q_plus, plus), (q_minus, minus) = after(error), after(-error)
         slope = np.r_[rotations.difference(q_plus, q_minus), np.subtract(plus, minus)] / 2e-6
         assert np.abs(row - slope).max() < 5e-3 * np.abs(slope).max()
@@ -77,9 +85,9 @@ def test_the_transition_matrix_is_that_of_finite_differences(frame):
 def started(form):
     changes = {"spacecraft.inertia": INERTIA, "initial.attitude_sigma": 0.2, "gyroless.form": form}
     settings = load_settings("npsat1", changes)
-    design = catalog.design(settings, "gyroless")
-    catalog.load(design.family, design.members, catalog.prior(settings))
-    return design.family, design.members[0], np.zeros(1, WORK)[0]
+    design = catalog.design(prior_of(settings), "gyroless", "dynamics")
+    catalog.load(design, design.members, prior_of(settings).belief)
+    return design.family, design.members[0], Work.zeros()[0]
 
 
 def sigma_points(P):
@@ -89,9 +97,13 @@ def sigma_points(P):
 
 def test_a_prediction_is_the_papers_unscented_transform():
     family, member, work = started("multiplicative")
-    step = np.zeros(1, STEP)[0]
+    step = Step.zeros()[0]
     step.dt, step.position, step.field, step.dipole = 4.0, (7e6, 0, 0), (0, 2e-5, 4e-5), (30, 0, 9)
-    q, rate, load = Rotation.from_quat(member.q), member.rate.copy(), euler_model.load_of(step)
+    q, rate, load = (
+        Rotation.from_quat(member.q),
+        member.rate.copy(),
+        euler_model.load_of(family.models[0], step),
+    )
     moved = [
         coast(
             family.models[0].body,
@@ -111,7 +123,7 @@ def test_a_prediction_is_the_papers_unscented_transform():
 
 def test_the_norm_form_is_the_papers_update_of_four_measurements():
     family, member, work = started("norm")
-    seen = np.zeros(1, OBSERVATION)[0]
+    seen = Observation.zeros()[0]
     seen.reference, seen.noise = (0.3, -0.5, 0.8), 1e-4 * np.eye(3)
     seen.measured[:3] = Rotation.from_quat(member.q).inv().apply(seen.reference) + 0.05
     state, P = np.r_[member.q, member.rate], member.P[:7, :7].copy()
@@ -124,7 +136,7 @@ def test_the_norm_form_is_the_papers_update_of_four_measurements():
     gain = joint[:7, 7:] @ np.linalg.inv(S)
     state += gain @ (np.r_[seen.measured[:3], 0] - outputs.mean(axis=0))
     gyroless_norm._correct(family, member, seen, work)
-    assert [*member.q * member.P[7, 7], *member.rate] == pytest.approx(state, abs=1e-10)
+    assert [*member.q * member.x[0], *member.rate] == pytest.approx(state, abs=1e-10)
     assert member.P[:7, :7] == pytest.approx(P - gain @ S @ gain.T, abs=1e-10)
 
 
@@ -192,3 +204,42 @@ def test_it_stands_in_for_a_gyro_that_never_speaks():
 def test_without_an_inertia_it_is_refused():
     with pytest.raises(InputError, match=r"spacecraft\.inertia"):
         Estimator(load_settings(None, {"filter": "gyroless"}))
+
+
+BODY = {"body.dipole_sigma": 2.0, "body.inertia_sigma": 0.05, "simulation.duration": 3000}
+
+
+def test_it_learns_an_inertia_that_is_off():
+    true = np.add(
+        np.diag(load_settings("npsat1").spacecraft.inertia),
+        [[0.15, 0.05, 0], [0.05, -0.1, 0.04], [0, 0.04, 0.05]],
+    )
+    changes = {**NO_GUESS, **BODY, "body.dipole_sigma": 0.0, "simulation.inertia": true}
+    learnt, fixed = (
+        np.concatenate(
+            [np.transpose(fly("npsat1", changes, seed, told))[1000:] for seed in range(3)]
+        )
+        for told in ({}, {"body.inertia_sigma": 0.0, "gyroless.adaptive": False})
+    )
+    assert learnt[:, 0].max() < 0.5
+    assert learnt[:, 1].mean() < 4 < 20 < fixed[:, 1].mean()
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_a_tracker_alone_gives_the_rate(enabled):
+    changes = {
+        "gyro.enabled": enabled,
+        "simulation.gyro.enabled": False,
+        "simulation.step": 0.5,
+        "simulation.motion": "slews",
+        "simulation.star_tracker.enabled": True,
+        "star_tracker.sigma": [5e-5, 5e-5, 3e-4],
+    }
+    settings = load_settings(None, changes)
+    log, estimator = simulate(settings), Estimator(settings)
+    estimates = estimator.run(sensed(log))
+    missed = estimates.rate[20:] - log["true_rate"].values[20:]
+    assert np.linalg.norm(missed) < 0.05 * np.linalg.norm(log["true_rate"].values)
+    assert 1.5 < errors(estimates, log)[1].mean() < 5
+    assert estimator.health().counts["restarts"] == 0
+    assert any("no gyro" in notice for notice in estimator.health().notices) == enabled
