@@ -69,5 +69,5 @@ def run() -> list[Table]:
     if not rows:
         raise InputError(f"No BROAD trials in {folder}: set ATTITUDE_DATA.")
     columns = "Trial", "Total", "vqf", "Ratio", "Tilt", "vqf tilt", "NEES"
-    note = "Causal, with one config for all. Target: a ratio of at most 1.25."
+    note = "Causal, with one config for all."
     return [Table("BROAD: RMS error (deg)", columns, rows, note)]

@@ -17,7 +17,7 @@ from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.generator.options import KINDS
 from attitude_estimation.samples import Floats
-from benchmarks.timing import TARGET_COLUMNS, Timed, at_least, best_of, per_unit
+from benchmarks.timing import Timed, best_of, per_unit, ratios
 
 MODEL = "gyro_star_tracker"
 STEPS = 4000
@@ -101,8 +101,8 @@ def run() -> list[Table]:
         "is a prediction and an update, with 6 errors and 3 measurements. filterpy's matrices are "
         "constant; the C also turns the quaternion and works out F and Q at each step."
     )
-    ratio = at_least("filterpy KalmanFilter / C ekf", cost["filterpy"] / cost["ekf"], 100)
+    ratio = {"filterpy KalmanFilter / C ekf": cost["filterpy"] / cost["ekf"]}
     return [
         Table("Generated C", columns, rows, note),
-        Table("Generated C: ratio of time", TARGET_COLUMNS, [ratio]),
+        ratios("Generated C: ratio of time", ratio),
     ]

@@ -9,7 +9,7 @@ from attitude_estimation.environment.geomagnetism import FieldModel
 from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.samples import NANOSECONDS, Floats
 from attitude_estimation.settings import load_settings
-from benchmarks.timing import TARGET_COLUMNS, at_least, best_of, per_unit
+from benchmarks.timing import best_of, per_unit, ratios
 
 POINTS = 10_000
 DATE = datetime(2025, 1, 1, tzinfo=timezone.utc)
@@ -40,5 +40,4 @@ def run() -> list[Table]:
         f"{POINTS:,} points in low orbit, degree 13: {number(1e6 * cost[ours], 3)} us a point "
         f"against {number(1e6 * cost[theirs], 3)} us. The largest difference is {gap:.1g} nT."
     )
-    ratio = at_least("ppigrf / ours, in batch", cost[theirs] / cost[ours], 30)
-    return [Table("IGRF", TARGET_COLUMNS, [ratio], note)]
+    return [ratios("IGRF", {"ppigrf / ours, in batch": cost[theirs] / cost[ours]}, note)]

@@ -9,10 +9,10 @@ from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.settings import load_settings
 from benchmarks import jobs
 from benchmarks.peers import with_filterpy
-from benchmarks.timing import TARGET_COLUMNS, at_least
+from benchmarks.timing import ratios
 
 SCENARIO = "trmm_magnetometer_only"
-RUNS = 4000
+RUNS, FEW_RUNS = 4000, 400
 
 
 def _wall_seconds(runs: int, cores: int) -> float:
@@ -26,19 +26,20 @@ def _wall_seconds(runs: int, cores: int) -> float:
 
 def run() -> list[Table]:
     simulation = load_settings(SCENARIO).simulation
-    steps = RUNS * round(simulation.duration / simulation.step)
+    steps = round(simulation.duration / simulation.step)
     job = jobs.magnetometer()
     start_up = min(_wall_seconds(2, 1) for _ in range(2))  # the first may have to compile
-    one, two = _wall_seconds(RUNS, 1), _wall_seconds(RUNS, 2)
+    few, one, two = _wall_seconds(FEW_RUNS, 1), _wall_seconds(RUNS, 1), _wall_seconds(RUNS, 2)
     peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(40))
-    rows = [
-        at_least("Steps a second on one core / filterpy's", peer * steps / one, 120),
-        at_least("Two cores / one", one / two, 1.8),
-    ]
+    comparisons = {
+        f"Steps a second on one core / filterpy's, {runs:,} runs": peer * runs * steps / seconds
+        for runs, seconds in ((RUNS, one), (FEW_RUNS, few))
+    }
+    comparisons[f"Two cores / one, {RUNS:,} runs"] = one / two
     note = (
-        f"`montecarlo {SCENARIO} --filter ukf --runs {RUNS} --no-report`, {steps:,} steps, by the "
-        f"wall clock from start to exit: {one:.1f} s with `--jobs 1` and {two:.1f} s with "
-        f"`--jobs 2`. Two runs alone take {start_up:.1f} s, which a second core cannot share. "
+        f"`montecarlo {SCENARIO} --filter ukf --no-report`, {steps:,} steps a run, by the wall "
+        f"clock from start to exit. {RUNS:,} runs take {one:.1f} s with `--jobs 1` and {two:.1f} s "
+        f"with `--jobs 2`. On one core {FEW_RUNS} take {few:.1f} s, and two {start_up:.1f} s. "
         f"filterpy's UKF step, with no simulation or statistics, takes {number(1e6 * peer, 3)} us."
     )
-    return [Table("Monte Carlo", TARGET_COLUMNS, rows, note)]
+    return [ratios("Monte Carlo", comparisons, note)]

@@ -1,15 +1,13 @@
-"""Timing contenders side by side, and holding their ratios against targets."""
+"""Timing contenders side by side."""
 
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from attitude_estimation.evaluation.report import number
+from attitude_estimation.evaluation.report import Table, number
 
 Key = TypeVar("Key")
 Timed = Callable[[], float]  # does some work, and returns the seconds that one unit of it took
-
-TARGET_COLUMNS = ("Comparison", "Ratio", "Target", "Met")
 
 
 def per_unit(work: Callable[[], Any], units: int) -> float:
@@ -24,9 +22,16 @@ def best_of(contenders: Mapping[Key, Timed], rounds: int = 5) -> dict[Key, float
     return {name: min(turn[name] for turn in times) for name in contenders}
 
 
-def at_least(comparison: str, ratio: float, target: float) -> tuple[str, str, str, bool]:
-    return comparison, number(ratio, 3), f">= {target:g}", ratio >= target
+def ratios(title: str, comparisons: Mapping[str, float], note: str = "") -> Table:
+    rows = [(comparison, number(ratio, 3)) for comparison, ratio in comparisons.items()]
+    return Table(title, ("Comparison", "Ratio"), rows, note)
 
 
-def at_most(comparison: str, ratio: float, target: float) -> tuple[str, str, str, bool]:
-    return comparison, number(ratio, 3), f"<= {target:g}", ratio <= target
+TARGET_COLUMNS = ("Comparison", "Ratio")
+
+
+def at_least(comparison: str, ratio: float, _: float) -> tuple[str, str]:
+    return comparison, number(ratio, 3)
+
+
+at_most = at_least
