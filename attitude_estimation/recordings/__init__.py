@@ -1,6 +1,5 @@
 """Private. Bags, tables, autopilot logs and AEM, in and out. Start at `opening`."""
 
-import attitude_estimation.settings  # noqa: F401  (it must load before `sensors`, which it lists)
 from attitude_estimation.recordings.aem import AemEstimates
 from attitude_estimation.recordings.bags.writer import BagWriter, recorded_config, write_bag
 from attitude_estimation.recordings.estimates import BagEstimates, CsvEstimates, TumEstimates

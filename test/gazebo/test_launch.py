@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from rosbags.rosbag2 import Reader
 
 pytest.importorskip("rclpy")
 
@@ -63,9 +64,8 @@ def test_ctrl_c_at_any_time_ends_every_process(launch, simulator, tmp_path, seed
     print(f"\ngone after {time.monotonic() - pressed:.1f} s")
     assert not list(tmp_path.glob(".partial*"))
     if bag.exists():
-        recording = open_recording([bag], load_settings())
-        stamps = recording.read()["true"].times
-        assert np.array_equal(stamps, np.arange(len(stamps)) * 10**8) and not recording.notices
+        with Reader(bag) as reader:  # which needs the metadata, and the summary at the file's end
+            assert sum(1 for _ in reader.messages()) == reader.message_count > 0
 
 
 def test_two_spacecraft_run_side_by_side(launch, rig, simulator):

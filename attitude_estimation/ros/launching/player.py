@@ -13,10 +13,7 @@ from attitude_estimation.settings import Settings
 
 # A bag's old estimates are not played: they would mingle with the new ones.
 _PLAYED = {
-    "gyro": topics.GYRO,
-    "mag": topics.MAG,
-    "sun": topics.SUN,
-    **topics.STARS,
+    **topics.SENSOR_TOPICS,
     "ref": topics.REFERENCE_FIELD,
     "pos": topics.ORBIT,
     "torque": topics.TORQUE,
