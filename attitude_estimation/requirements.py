@@ -1,6 +1,7 @@
 """The least version of each library. setup.py reads this file, so it imports none of them."""
 
 import re
+import sys
 
 # None is newer than Ubuntu 24.04's, where that has the library.
 LEAST = {
@@ -15,12 +16,13 @@ LEAST = {
     "pyulog": "1.1",
     "PyYAML": "6.0",
     "rich": "13.7",
-    "rosbags": "0.11",
+    "rosbags": "0.11.8",
     "scipy": "1.11",
     "sgp4": "2.22",
     "sympy": "1.12",
     "transforms3d": "0.4.1",
 }
+_ESSENTIAL = {"numba", "numpy"}  # much works with an older one of the others
 
 
 def check_versions() -> None:
@@ -29,19 +31,19 @@ def check_versions() -> None:
 
     from attitude_estimation.errors import InputError
 
-    old = []
+    old = {}
     for name, least in LEAST.items():
         try:
             found = metadata.version(name)
         except metadata.PackageNotFoundError:
             continue
         if (0, 0, 0) < _numbers(found or "") < _numbers(least):
-            old.append(f"{name} {found} (at least {least} is needed)")
+            old[name] = f"{name} {found} (at least {least} is needed)"
+    text = f"Too old: {', '.join(old.values())}. Upgrade with pip, or use Ubuntu 24.04 or later."
+    if old.keys() & _ESSENTIAL:
+        raise InputError(text)
     if old:
-        raise InputError(
-            f"Too old: {', '.join(old)}. Ubuntu 24.04's packages will do, and 22.04's will not."
-            " `pip install .` in a virtual environment brings newer ones."
-        )
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def _numbers(version: str) -> tuple[int, ...]:

@@ -43,6 +43,9 @@ def test_every_library_that_is_too_old_is_named_at_the_start(monkeypatch, capsys
     message = capsys.readouterr().err
     assert "numba 0.55.1 (at least" in message and "numpy 1.21.5 (at least" in message
     assert "scipy" not in message and "rich" not in message
+    found |= {**LEAST, "rosbags": "0.10.11"}
+    assert cli.main(["--version"]) == 0
+    assert "Warning: Too old: rosbags 0.10.11" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("library", ["click", "numpy", "yaml"])
