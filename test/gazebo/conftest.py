@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -7,6 +8,8 @@ from contextlib import suppress
 from importlib.util import find_spec
 
 import pytest
+
+_TROUBLE = ("Traceback", "\tfrom ", "[ERROR]", "[FATAL]")  # the second is Ruby's
 
 
 class Launched:
@@ -49,10 +52,11 @@ class Launched:
 
     def ends_cleanly(self):
         assert self.wait() == 0, self.output
-        # The bridge itself can crash if SIGINT reaches it in the middle of a request.
+        # The bridge can crash if SIGINT comes in the middle of a request, and a Gazebo that was
+        # still starting has to be terminated.
         before, _, after = self.output.partition("user interrupted")
-        ours = before + "".join(line for line in after.splitlines() if "[bridge-" not in line)
-        assert not any(word in ours for word in ("Traceback", "[ERROR]", "[FATAL]")), self.output
+        ours = before + re.sub(r".*(\[bridge-|\[gazebo_server-\d+\]: ).*", "", after)
+        assert not any(word in ours for word in _TROUBLE), self.output
 
     def press_ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)

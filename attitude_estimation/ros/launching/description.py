@@ -71,6 +71,10 @@ class Launch:
         write_text(self._folder / name, text)
         return str(self._folder / name)
 
+    def prefix(self, option: str) -> str | None:
+        """Keeps Ctrl-C from an interpreter that is still starting, and would print a traceback."""
+        return None if self.arguments.get("launch-prefix") else _env_command(option)
+
     def nodes(self, specs: Sequence[NodeSpec], last_word: str = "") -> list[Any]:
         """The nodes, and RViz if asked for. The node `last_word` may end the launch in peace."""
         actions = [self._node(spec, may_finish=spec.name == last_word) for spec in specs]
@@ -91,7 +95,7 @@ class Launch:
             # Each simulation keeps its own time.
             remappings=[("/clock", "clock")] if self.namespace else [],
             output="screen",
-            prefix=None if self.arguments.get("launch-prefix") else _holding_signals(),
+            prefix=self.prefix("--block-signal=INT"),
             on_exit=ends_launch(f"The {spec.name} node", may_finish),
             sigterm_timeout=_TIME_TO_STOP,
         )
@@ -108,14 +112,10 @@ class Launch:
 
 
 @cache
-def _holding_signals() -> str | None:
-    """A command that keeps Ctrl-C from a node until it can end without a traceback."""
-    command = ["env", "--block-signal=INT"]  # GNU's
-    works = (
-        shutil.which("env")
-        and subprocess.run([*command, "true"], capture_output=True).returncode == 0
-    )
-    return " ".join(command) if works else None
+def _env_command(option: str) -> str | None:
+    """Only GNU's `env` has options for signals."""
+    tried = shutil.which("env") and subprocess.run(["env", option, "true"], capture_output=True)
+    return f"env {option}" if tried and tried.returncode == 0 else None
 
 
 def _words(text: str) -> list[str]:

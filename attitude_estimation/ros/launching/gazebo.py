@@ -37,6 +37,8 @@ def gazebo_processes(launch: Launch) -> list[Any]:
         ExecuteProcess(
             cmd=[*release.command, "-s", sdf],
             name="gazebo_server",
+            prefix=launch.prefix("--ignore-signal=INT"),  # until it has a handler; else SIGTERM
+            sigterm_timeout="3",
             additional_env=environment,
             output="screen",
             on_exit=ends_launch("Gazebo"),
