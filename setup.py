@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 NAME = "attitude_estimation"
 LEAST = run_path(f"{NAME}/requirements.py")["LEAST"]
 NODES = [
-    *("spacecraft", "gazebo", "orbit", "sensor"),
+    *("spacecraft", "gazebo", "orbit", "sensor", "wheels"),
     *("calibrator", "estimator", "controller", "recorder", "view"),
     # `sensor` runs any sensor. These four were released under names of their own.
     *("gyro", "magnetometer", "star_tracker", "sun_sensor"),

@@ -56,6 +56,29 @@ def test_a_tumble_and_a_slew_closed_on_the_estimate(launch, rig, gazebo, tmp_pat
     assert pointing < 0.1
 
 
+@pytest.mark.parametrize(("scenario", "seconds"), [("imager", None), ("cubesat", 1000)])
+def test_a_mission_loses_nothing(launch, gazebo, tmp_path, scenario, seconds):
+    settings = load_settings(scenario, {"simulation.duration": seconds} if seconds else {})
+    length = f"simulation.duration={settings.simulation.duration}"
+    bag = tmp_path / "bag"
+    launch(
+        "simulation", **gazebo, scenario=scenario, set=length, speed=0, record=bag
+    ).ends_cleanly()
+    recording = open_recording([bag], settings)
+    log, last = recording.read(), {name: values for _, name, values in recording.diagnostics()}
+    truth, estimate = log["true"], log["estimate"]
+    error = difference(truth.values[np.searchsorted(truth.times, estimate.times)], estimate.values)
+    nees = np.einsum("ni,nij,nj->n", error, np.linalg.inv(estimate.covariance), error)
+    print(f"\n{ {group: len(stream) for group, stream in log.items()} }")
+    angles = np.degrees(np.linalg.norm(error, axis=1))
+    print(f"mean NEES {nees.mean():.2f}; median error {np.median(angles):.3g} deg")
+
+    assert len(truth) == round(settings.simulation.duration / settings.simulation.step) + 1
+    assert last["gazebo"]["lost"] == last["estimator"]["late"] == "0"
+    assert set(log["gyro"].times[log["gyro"].times > estimate.times[0]]) <= set(estimate.times)
+    assert last["estimator"]["status"] == "tracking"
+
+
 @pytest.mark.parametrize(
     ("scenario", "changes", "limit"),
     [

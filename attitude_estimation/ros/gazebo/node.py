@@ -52,10 +52,11 @@ class GazeboNode(SimulatorNode):
         settings, dt = self.settings, self.settings.simulation.step
         wheels = simulation.limit_torque(settings, torque_body, self._wheel_momentum, dt)
         self._wheel_momentum = self._wheel_momentum - wheels * dt
-        dipole = simulation.limit_dipole(settings, dipole_body)
+        (residual_dipole,), (slow_torque,) = self._plan.unmodelled(1)
+        dipole = simulation.limit_dipole(settings, dipole_body) + residual_dipole
         noise = self._random.normal(0, settings.simulation.torque_noise / math.sqrt(dt), 3)
         for time in range(self.time, self.time + step_of(settings), self._pace.stride_ns):
-            self._link.stride(wheels, self._outside_torque(time, dipole) + noise)
+            self._link.stride(wheels, self._outside_torque(time, dipole) + noise + slow_torque)
 
     def _outside_torque(self, time: int, dipole_body: Floats) -> Floats:
         """In body axes: the torque rods', and gravity's in orbit or on an air bearing."""

@@ -12,6 +12,8 @@ from attitude_estimation.ros.gazebo import world
 from attitude_estimation.ros.launching.description import Launch, ends_launch, require_package
 
 _ADVICE = "Use gazebo_release:=fortress for `ign gazebo`, or simulator:=embedded for no Gazebo."
+# s. Neither process keeps a file, and Gazebo misses a signal that comes while it starts.
+_STOPPING = {"sigterm_timeout": "4", "sigkill_timeout": "1"}
 
 
 def gazebo_processes(launch: Launch) -> list[Any]:
@@ -37,8 +39,8 @@ def gazebo_processes(launch: Launch) -> list[Any]:
         ExecuteProcess(
             cmd=[*release.command, "-s", sdf],
             name="gazebo_server",
-            prefix=launch.prefix("--ignore-signal=INT"),  # until it has a handler; else SIGTERM
-            sigterm_timeout="3",
+            prefix=launch.prefix("--ignore-signal=INT"),  # until it has a handler of its own
+            **_STOPPING,
             additional_env=environment,
             output="screen",
             on_exit=ends_launch("Gazebo"),
@@ -55,6 +57,7 @@ def gazebo_processes(launch: Launch) -> list[Any]:
             additional_env=environment,
             output="screen",
             on_exit=ends_launch("The bridge, ros_gz_bridge,"),
+            **_STOPPING,
         ),
     ]
     if gui:  # closing the window leaves the simulation running

@@ -17,6 +17,7 @@ _PLAYED = {
     "ref": topics.REFERENCE_FIELD,
     "pos": topics.ORBIT,
     "torque": topics.TORQUE,
+    "wheel_h": topics.WHEEL_MOMENTUM,
     "dipole": topics.DIPOLE,
     "true": topics.TRUTH,
     "true_bias": topics.TRUE_BIAS,

@@ -13,6 +13,7 @@ from attitude_estimation import simulation
 from attitude_estimation.errors import InputError
 from attitude_estimation.ros.launching import graph
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
+from attitude_estimation.ros.nodes.tachometers import Tachometers
 from attitude_estimation.ros.transport import flow, topics, wire
 from attitude_estimation.ros.transport.parameters import as_parameters
 from attitude_estimation.samples import NANOSECONDS, Floats
@@ -26,7 +27,7 @@ class SimulatorNode(AttitudeNode, ABC):
     """A subclass gives the physics, in `begin` and `advance`. Both may block."""
 
     FIXED: ClassVar[tuple[str, ...]] = (
-        *("epoch", "orbit", "spacecraft", "simulation.step", "simulation.duration"),
+        *("epoch", "orbit", "spacecraft", "wheels", "simulation.step", "simulation.duration"),
         *("simulation.seed", "ros.patience", "simulation.schedule"),
     )
     LIVE = ("ros.speed",)
@@ -58,6 +59,7 @@ class SimulatorNode(AttitudeNode, ABC):
             self.listen(topics.TORQUE, self._on_torque).source.name,
             self.listen(topics.DIPOLE, self._on_dipole).source.name,
         ]
+        self._tachometers = Tachometers(self) if settings.wheels.inertia else None
         self._estimator = self.create_client(SetParameters, "estimator/set_parameters")
         self._state = self.begin()
         self._script = self._play()
@@ -128,6 +130,8 @@ class SimulatorNode(AttitudeNode, ABC):
                 yield from self._set_estimator(*self._changes.pop(0)[1:])
             yield from self._keep_pace()
             self._state = self.advance(self._torque, self._dipole)
+            if self._tachometers:
+                self._tachometers.advance(self._torque)
             self.time += self._step
         yield from self._drain(flow.LAST)
         self._publish_truth()
@@ -179,6 +183,8 @@ class SimulatorNode(AttitudeNode, ABC):
     def _publish_truth(self) -> None:
         q, rate = self._state
         self._clock_output.publish(wire.write_clock(self.time))
+        if self._tachometers:
+            self._tachometers.publish(self.time)
         exact, unknown = wire.ZERO_COVARIANCE, (*wire.ZERO_VECTOR, *wire.IGNORED)
         self._truth.send(self.time, *q, *exact, *rate, *exact, *unknown)
 
