@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError, suggestion
 from attitude_estimation.estimator.acquisition.calibration import with_joint_states
+from attitude_estimation.estimator.ground.restarts import carry_over
 from attitude_estimation.estimator.health import Health, examine
 from attitude_estimation.estimator.ordering.events import SKY
 from attitude_estimation.estimator.ordering.rings import Collected, RingReader
@@ -61,6 +62,8 @@ class Estimator:
         self._calibrates, self._wants = calibrates, Wants(details, self._tapes, history)
         self._prior = self._checked(self._settings)
         self._timeline = Timeline(self._settings.timing.window, _widths(self._settings))
+        # In orbit a small step does less harm than a fresh acquisition would.
+        self._timeline.clock.finds_steps = self.settings.frame == "map"
         self._resets = 0
         self._earlier: list[tuple[int, dict[str, Parameter]]] = []  # before a jump back in time
         self._start()
@@ -92,6 +95,8 @@ class Estimator:
         kind = KINDS.get(group)
         if kind is None or kind == SKY:
             raise InputError(f"The estimator takes no '{group}' samples.{suggestion(group, KINDS)}")
+        if not self._timeline.widths[kind]:  # the settings do not describe this sensor
+            return
         if group in _sky_watchers(self._prior):
             self._push(SKY, time, _sky_at(time // _SKY_STEP, self._prior), None)
         self._push(kind, time, values, covariance)
@@ -236,9 +241,15 @@ class Estimator:
 
     def _jump_back(self) -> None:
         self._resets += 1
-        self._earlier += self._core.history
+        if self.settings.frame == "map":
+            self._catch_up()
+        old = self._core
+        self._earlier += old.history
         self._timeline.restart()
         self._start()
+        if old.track.context.has_gravity and self.settings.acquisition.enabled:
+            carry_over(old, self._core)
+            self._checkpoints = [(FIRST, self._core.snapshot())]
 
     def _rewind(self) -> None:
         """Go back to before the first event that came late."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from attitude_estimation.estimator.ground import notices as ground_notices
 from attitude_estimation.estimator.ordering.events import (
     MAG,
 )
@@ -50,6 +51,7 @@ class Health:
     noise: dict[str, tuple[float, float]]  # mean and sigma, from a bank of noise hypotheses
     resets: int  # jumps back in time
     notices: list[str]
+    is_contradicted: bool = False  # on the ground: gravity or north widens the covariance
 
 
 def examine(core: Core, clock: Clock, status: Status, resets: int) -> Health:
@@ -83,7 +85,8 @@ def examine(core: Core, clock: Clock, status: Status, resets: int) -> Health:
         weights,
         _noise(core) if bank.first_noise < bank.members else {},
         resets,
-        _notices(core, heard),
+        _notices(core, heard) + ground_notices.jumps(track),
+        is_contradicted=ground_notices.is_contradicted(track),
     )
 
 
@@ -107,6 +110,8 @@ def _waiting_for(core: Core) -> str:
         return "a usable sample of a sensor of attitude, such as a star tracker or a magnetometer"
     if core.setup.design.uses_gyro and gyro_is_silent(track):
         return "the gyro"
+    if track.phase == ACQUIRING and track.context.has_gravity:
+        return ground_notices.waiting_for(track)
     if track.phase == ACQUIRING:
         return "a second direction: a star tracker fix, another vector, or the field to turn"
     return ""

@@ -302,3 +302,8 @@ def inverse(m: Matrix) -> Matrix:
 @kernel
 def solve(m: Matrix, v: Vector) -> Vector:
     return apply(inverse(m), v)
+
+
+@kernel
+def toward(old: Vector, new: Vector, share: float) -> Vector:
+    return add(old, scale(share, subtract(new, old)))

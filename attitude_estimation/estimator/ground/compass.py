@@ -6,14 +6,20 @@ shows in neither. So the distance from the learnt field is taken as the error of
 
 import math
 
-from attitude_estimation.estimator.ground import gravity, hard_iron, rest
+from attitude_estimation.estimator.ground import contradiction, gravity, gyro_frame, hard_iron, rest
 from attitude_estimation.estimator.ground.records import TICK, Compass, GroundTuning, LocalField
 from attitude_estimation.estimator.ordering.events import MAG
-from attitude_estimation.estimator.tracking.track import ALIGNED, MISLED, TRACKING, Track
+from attitude_estimation.estimator.tracking.track import (
+    ALIGNED,
+    MISLED,
+    NORTH_LOST,
+    TRACKING,
+    Track,
+)
 from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.rotations.scalar import Vector
+from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import NEVER
 from attitude_estimation.state.records import Member, Observation
 
@@ -22,6 +28,12 @@ _SMOOTHING = 0.7  # s
 _CALMING = 2.0  # s in which a disturbance is forgotten
 _TURNING = 0.2  # rad/s, from which a field that stays the same cannot be the body's own
 _ERROR_ANGLE = 2.0  # rad of turning after which the sensor's own error is a new one
+_SOUND = 0.15  # of the miss: a field whose strength and dip are off by less has only turned
+_SOUND_PATIENCE = 0.2  # relearn times, for such a field
+_UNSURE_TILT = 0.04  # rad, at which a tick counts half in learning the field
+_FOREIGN = 3.0  # strengths from the learnt field: another unit, or a corrupt sample
+_ALIGNED = 0.12  # rad that the tilt may add to the heading's error at the end of an acquisition
+_MOST_ALIGNING = 300  # ticks
 _STILL_PATIENCE = 15.0  # relearn times, for a new field that no turn has tested
 _LONGEST_DELAY = 0.05  # s
 _DELAY_PRIOR = 1.0  # (rad/s)^2 of changes in rate that count as much as "no delay"
@@ -57,7 +69,8 @@ def _learn(
     turning: bool,
 ) -> None:
     """Refine the learnt field, or replace it by one that has held for long enough."""
-    learnt, candidate, limit = compass.learnt, compass.candidate, tuning.field_tolerance**2
+    learnt, candidate, former = compass.learnt, compass.candidate, compass.former
+    limit = tuning.field_tolerance**2
     is_known = _distance(learnt, horizontal, vertical) < limit
     if is_known or _distance(candidate, horizontal, vertical) > limit:
         candidate.weight = candidate.held = candidate.proven = 0.0
@@ -66,10 +79,17 @@ def _learn(
         return
     _absorb(candidate, horizontal, vertical, dt, turning)
     is_proven = candidate.proven > min(tuning.relearn_time, max(learnt.held, 1.0))
-    if is_proven or candidate.held > min(learnt.held * 2, _STILL_PATIENCE * tuning.relearn_time):
-        learnt.horizontal, learnt.vertical = candidate.horizontal, candidate.vertical
-        learnt.weight, learnt.held = candidate.weight, candidate.held
-        compass.disturbance = compass.usual_disturbance = 0.0
+    is_back = candidate.held > 1.0 and _distance(former, horizontal, vertical) < limit
+    is_old = candidate.held > min(learnt.held * 2, _STILL_PATIENCE * tuning.relearn_time)
+    if not (is_proven or is_back or is_old):
+        return
+    # Either field may be the disturbed one, so north stays unsure for a while.
+    change = min(_distance(learnt, candidate.horizontal, candidate.vertical), 1.0)
+    compass.usual_disturbance = 0.0 if is_back or learnt.held < 3.0 else change / 9.0
+    compass.disturbance, held = 0.0, candidate.held + (former.held if is_back else 0.0)
+    former.horizontal, former.vertical = learnt.horizontal, learnt.vertical
+    learnt.horizontal, learnt.vertical = candidate.horizontal, candidate.vertical
+    former.held, learnt.weight, learnt.held = learnt.held, candidate.weight, held
 
 
 @kernel
@@ -109,11 +129,20 @@ def _after_new_offset(track: Track, tuning: Tuning, horizontal: float, vertical:
 
 
 @kernel
+def _trust(track: Track) -> float:
+    """How far a tick counts in learning the field, whose dip is only as good as the tilt."""
+    unsure = track.ground.tilt_variance + track.ground.vertical.contradiction.unexplained
+    return 1.0 / (1.0 + (unsure / _UNSURE_TILT**2) ** 2)
+
+
+@kernel
 def _is_disturbed(
     track: Track, tuning: Tuning, horizontal: float, vertical: float, dt: float
 ) -> bool:
     """Update how far the field lies from the learnt one, once its noise has averaged out."""
     compass, learnt = track.ground.compass, track.ground.compass.learnt
+    if _distance(learnt, horizontal, vertical) > _FOREIGN**2:  # it would swamp the averages
+        return True
     share = 1.0 if compass.age == 0.0 else min(dt / _SMOOTHING, 1.0)
     compass.age += dt
     compass.horizontal += (horizontal - compass.horizontal) * share
@@ -123,10 +152,28 @@ def _is_disturbed(
     tolerance = tuning.ground.field_tolerance**2 + 4 * track.ground.tilt_variance
     if max(_distance(learnt, horizontal, vertical), compass.disturbance) > tolerance:
         return True
-    compass.usual_disturbance += (
-        (lasts - compass.usual_disturbance) * dt / min(compass.age, _MEMORY)
-    )
+    share = dt * _trust(track) / min(learnt.weight + dt, _MEMORY)
+    own = max(lasts - track.ground.tilt_variance, 0.0)
+    compass.usual_disturbance += (own - compass.usual_disturbance) * share
     return False
+
+
+@kernel
+def _try_without_offset(
+    track: Track, tuning: Tuning, member: Member, carried: Vector, frame: Matrix, dt: float
+) -> None:
+    """Drop an offset that spoils the field, as when a magnet is taken off a robot at rest."""
+    compass = track.ground.compass
+    offset = so3.vector_at(compass.iron.offset, 0)
+    x, y, z = gyro_frame.to_map(track, member, so3.add(carried, so3.apply(frame, offset)))
+    level = math.hypot(x, y)
+    miss = min(_distance(compass.learnt, level, z), _distance(compass.former, level, z))
+    fits = miss < 0.25 * tuning.ground.field_tolerance**2 and so3.dot(offset, offset) > 0.0
+    compass.fits_without_offset = compass.fits_without_offset + dt if fits else 0.0
+    if compass.fits_without_offset > _CALMING:
+        so3.put_vector(compass.iron.offset, 0, (0.0, 0.0, 0.0))
+        compass.iron.ticks = 0
+        compass.iron.span = compass.age = compass.disturbance = 0.0
 
 
 @routine
@@ -138,34 +185,44 @@ def observe_north(
     batch, learnt, iron = compass.batch, compass.learnt, compass.iron
     count, dt = batch.count, min(dt, 10 * TICK)
     carried = _without_delay(compass, tuning.ground)
-    rest.add_field(track, so3.scale(1.0 / count, so3.vector_at(batch.raw, 0)))
+    raw = so3.scale(1.0 / count, so3.vector_at(batch.raw, 0))
+    rate = so3.norm(so3.vector_at(member.rate, 0))
+    rest.add_field(track, raw)
+    contradiction.note_reading(compass.contradiction, raw, rate, track.now)
     frame = so3.to_matrix(so3.normalize(so3.quaternion_at(batch.frames, 0)))
-    gravity.clear(batch, track.now)
+    gyro_frame.clear(batch, track.now)
     offset = so3.vector_at(iron.offset, 0)
-    has_new_offset = hard_iron.follow(iron, carried, frame, dt, tuning.ground.field_variance)
+    if track.ground.vertical.contradiction.lasted > 0.25:  # the gyro frame may be false
+        iron.ticks, iron.span = 0, 0.0
+    up = so3.unit(so3.vector_at(track.ground.vertical.average, 0))
+    has_new_offset = hard_iron.follow(
+        iron, carried, frame, up, learnt.horizontal, dt, tuning.ground.field_variance
+    )
     carried = so3.add(
         carried, so3.apply(frame, so3.subtract(offset, so3.vector_at(iron.offset, 0)))
     )
     if track.ground.tilt_variance > 1.0 and tuning.acquires:  # a restart: the tilt comes first
         return False
 
-    x, y, z = gravity.to_map(track, member, carried)
+    x, y, z = gyro_frame.to_map(track, member, carried)
     horizontal, north = math.hypot(x, y), tuning.ground.declination
     if has_new_offset:
         _after_new_offset(track, tuning, horizontal, z)
         return False
     if track.context.field_time == NEVER:
-        turning = so3.norm(so3.vector_at(member.rate, 0)) > _TURNING
-        _learn(compass, tuning.ground, horizontal, z, dt, turning)
+        _learn(compass, tuning.ground, horizontal, z, dt * _trust(track), rate > _TURNING)
     else:
-        east, ahead, up = so3.vector_at(track.context.field, 0)
-        learnt.horizontal, learnt.vertical = math.hypot(east, ahead), up
+        east, ahead, above = so3.vector_at(track.context.field, 0)
+        learnt.horizontal, learnt.vertical = math.hypot(east, ahead), above
+        learnt.weight = min(learnt.weight + dt, _MEMORY)
         north = math.atan2(east, ahead)
     has_north = learnt.horizontal > _LEAST_HORIZONTAL * abs(learnt.vertical)
     if _is_disturbed(track, tuning, horizontal, z, dt) or not has_north:
         sensor.used -= count - 1
         sensor.rejected += count
+        _try_without_offset(track, tuning, member, carried, frame, dt)
         return False
+    compass.fits_without_offset = 0.0
 
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
     noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / 3
@@ -190,19 +247,22 @@ def _weigh_heading(
     calm = min(lasting, 4.0 * own)
     if tuning.acquires and track.phase != TRACKING:
         compass.aligned = 1 if track.ground.heading_variance > 1.0 else compass.aligned + 1
-        variance = min(white / compass.aligned + lasting + from_tilt, 0.3**2)
+        variance = min(white / compass.aligned + lasting + from_tilt, 0.9**2)
         step = miss * (white / compass.aligned + from_tilt) / (white + from_tilt)
         gravity.realign(member, so3.from_rotation_vector((0.0, 0.0, step)), tilt_variance, variance)
-        compass.contradicted = 0.0
-        if track.ground.vertical.age >= gravity.START and tilt_variance < 0.2**2:
+        is_level = from_tilt < _ALIGNED**2 or compass.aligned > _MOST_ALIGNING
+        if track.ground.vertical.age >= gravity.START and tilt_variance < 0.2**2 and is_level:
             track.request = ALIGNED
     else:
-        expected = track.ground.heading_variance + white + lasting + from_tilt
-        contradicts = miss * miss > 9.0 * expected
-        compass.contradicted = gravity.restart_if_contradicted(
-            track, tuning, compass.contradicted, contradicts, dt, MISLED
-        )
-        lasting += gravity.surprise(miss * miss, expected)
+        expected = track.ground.heading_variance + own + from_tilt + 0.1 * white
+        square = contradiction.note_miss(compass.contradiction, (0.0, 0.0, miss), expected, dt)
+        expected += lasting - own
+        patience = tuning.ground.relearn_time if square > 9.0 * expected else math.inf
+        if lasting - own < _SOUND**2 * square:
+            patience *= _SOUND_PATIENCE
+        if contradiction.is_believed(track, tuning, compass.contradiction, patience, dt):
+            track.request = NORTH_LOST
+        lasting += contradiction.surprise(miss * miss, expected + 0.9 * white)
 
     # The sensor's own errors turn with it, so they average out the sooner the more it turns.
     error_time = tuning.sensors[MAG].error_time
@@ -220,7 +280,7 @@ def _describe(
     sine, cosine = math.sin(north), math.cos(north)
     reference = (learnt.horizontal * sine, learnt.horizontal * cosine, learnt.vertical)
     so3.put_vector(seen.reference, 0, reference)
-    so3.put_vector(seen.measured, 0, gravity.to_body(track, member, carried, track.now))
+    so3.put_vector(seen.measured, 0, gyro_frame.to_body(track, member, carried, track.now))
     east = so3.rotate(so3.conjugate(so3.quaternion_at(member.q, 0)), (cosine, -sine, 0.0))
     wide = _IGNORED * variance
     sharp = so3.outer(so3.scale(variance - wide, east), east)

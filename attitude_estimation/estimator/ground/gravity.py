@@ -10,12 +10,11 @@ import math
 import numpy as np
 
 from attitude_estimation.environment.earth import STANDARD_GRAVITY
-from attitude_estimation.estimator.ground import rest
-from attitude_estimation.estimator.ground.records import TICK, Batch, Vertical
+from attitude_estimation.estimator.ground import contradiction, gyro_frame, no_north, rest
+from attitude_estimation.estimator.ground.records import TICK, Vertical
 from attitude_estimation.estimator.ordering.events import MAG
 from attitude_estimation.estimator.tracking.track import LOST, TRACKING, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
-from attitude_estimation.filters import gyro_model
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
@@ -25,107 +24,16 @@ from attitude_estimation.state.records import Member, Observation
 START = 1.0  # s in which the attitude is simply that of the averages
 
 _UP = (0.0, 0.0, 1.0)
-_TURN_TIME = 1.0  # s for which a turn keeps its axis, and so the effect of a scale error its sign
-_SHAKE_TIME = 10.0  # s: the same for shaking, whose rectified part lasts as long as it does
 _TILT_ERROR_TIME = 1.0  # s for which the accelerometer's own error stays alike
 _SETTLING = 3.0  # of the slower average and of `unrest`, in averaging times
 _RIPPLE_SHARE = 0.1
 _SWING_TIME = 0.3  # s: a usual change of speed, over the acceleration that makes it
 _FIRST_UNREST = 0.1**2  # rad^2: one sample cannot show whether the body accelerates
-_GAP = 0.25  # s without a gyro sample, after which the gyro frame has turned unseen
-
-
-@routine
-def follow_gyro(track: Track, tuning: Tuning, member: Member) -> None:
-    """Carry the gyro frame across the newest gyro sample."""
-    ground, gyro = track.ground, track.gyro
-    if not track.context.has_gravity:
-        return
-    reading = so3.vector_at(gyro.rate, 0)
-    rest.add_rate(ground.rest, reading)
-    if tuning.instantaneous:
-        reading = so3.subtract(reading, so3.scale(0.5, so3.vector_at(gyro.change, 0)))
-    rate = gyro_model.body_rate(member.layout, member.x, track.step, reading)
-    turn = so3.from_rotation_vector(so3.scale(gyro.interval, rate))
-    q = so3.multiply(so3.quaternion_at(ground.frame, 0), turn)
-    so3.put_quaternion(ground.frame, 0, so3.renormalize(q))
-    if gyro.interval > max(_GAP, 3.5 * gyro.period):
-        ground.vertical.age = 0.0
-        clear(ground.vertical.batch, track.now)
-        clear(ground.compass.batch, track.now)
-
-
-@kernel
-def motion_variance(track: Track, tuning: Tuning) -> float:
-    """rad^2/s that scale errors and accelerations add to the gyro's noise."""
-    rate = so3.vector_at(track.gyro.rate, 0)
-    turning = tuning.ground.scale_variance * so3.dot(rate, rate) * _TURN_TIME
-    return float(turning + tuning.ground.g_sensitivity**2 * track.ground.shaking * _SHAKE_TIME)
-
-
-@kernel
-def _frame_at(track: Track, member: Member, time: int) -> Quaternion:
-    """The gyro frame, a little after the last gyro sample."""
-    q = so3.quaternion_at(track.ground.frame, 0)
-    ahead = (time - track.gyro.time) * 1e-9
-    if not 0.0 < ahead < _GAP:
-        return q
-    return so3.multiply(
-        q, so3.from_rotation_vector(so3.scale(ahead, so3.vector_at(member.rate, 0)))
-    )
-
-
-@routine
-def to_body(track: Track, member: Member, carried: Vector, time: int) -> Vector:
-    """A vector of the gyro frame, in the body axes of that time."""
-    return so3.rotate(so3.conjugate(_frame_at(track, member, time)), carried)
-
-
-@kernel
-def to_map(track: Track, member: Member, carried: Vector) -> Vector:
-    body = to_body(track, member, carried, track.filter_time)
-    return so3.rotate(so3.quaternion_at(member.q, 0), body)
-
-
-@kernel
-def clear(batch: Batch, time: int) -> None:
-    batch.opened, batch.count = time, 0
-    so3.put_vector(batch.carried, 0, (0.0, 0.0, 0.0))
-    so3.put_vector(batch.swept, 0, (0.0, 0.0, 0.0))
-    so3.put_quaternion(batch.frames, 0, (0.0, 0.0, 0.0, 0.0))
-    so3.put_vector(batch.raw, 0, (0.0, 0.0, 0.0))
-
-
-@routine
-def gather(track: Track, member: Member, batch: Batch, observation: Observation) -> float:
-    """Add a sample to its batch. Returns the seconds that it covers once it is full, else 0."""
-    ground = track.ground
-    if not track.context.has_gravity:
-        track.context.has_gravity = True
-        so3.put_quaternion(ground.frame, 0, (0.0, 0.0, 0.0, 1.0))
-        ground.vertical.batch.opened = ground.compass.batch.opened = track.now - int(TICK * 1e9)
-    raw = so3.vector_at(observation.measured, 0)
-    frame = _frame_at(track, member, track.now)
-    if observation.group == MAG:
-        raw = so3.subtract(raw, so3.vector_at(ground.compass.iron.offset, 0))
-        for k in range(4):
-            batch.frames[k] += frame[k]
-        swept = so3.rotate(frame, so3.cross(so3.vector_at(member.rate, 0), raw))
-        so3.put_vector(batch.swept, 0, so3.add(so3.vector_at(batch.swept, 0), swept))
-    carried = so3.rotate(frame, raw)
-    batch.count += 1
-    so3.put_vector(batch.raw, 0, so3.add(so3.vector_at(batch.raw, 0), raw))
-    so3.put_vector(batch.carried, 0, so3.add(so3.vector_at(batch.carried, 0), carried))
-    covered = float((track.now - batch.opened) * 1e-9)
-    if covered > 0.999 * TICK:
-        return covered
-    track.sensors[observation.group].used += 1
-    return 0.0
-
-
-@kernel
-def _toward(old: Vector, new: Vector, share: float) -> Vector:
-    return so3.add(old, so3.scale(share, so3.subtract(new, old)))
+_SPEED_CHANGE = 3.0  # m/s that a lively body may gain during a first average
+_LIVELY = 0.15  # rad/s
+_TELLING = 0.2  # rad: from this miss on, the vertical force shows whether the body accelerates
+_STEEP = 0.45  # rad: a miss that is believed even while the average moves
+_PATIENCE = (2.0, 4.0, 10.0)  # s for a steep miss, a usual one, and what looks like an acceleration
 
 
 @kernel
@@ -135,7 +43,7 @@ def _average(vertical: Vertical, period: float, force: Vector, dt: float) -> Non
     vertical.age += dt
     if vertical.age < _SETTLING * period or dt > period:
         share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
-        average, slope = _toward(average, force, share), (0.0, 0.0, 0.0)
+        average, slope = so3.toward(average, force, share), (0.0, 0.0, 0.0)
     else:  # by the trapezoidal rule, which is stable at any step
         h = dt / period
         pull = so3.scale(h / period, so3.subtract(force, average))
@@ -148,13 +56,13 @@ def _average(vertical: Vertical, period: float, force: Vector, dt: float) -> Non
 
 
 @kernel
-def _note_unrest(vertical: Vertical, period: float, force: Vector, dt: float) -> None:
+def _note_unrest(vertical: Vertical, period: float, force: Vector, rate: float, dt: float) -> None:
     """How much the average moves. Ripple counts for little, since the filter smooths it too."""
     average = so3.vector_at(vertical.average, 0)
     share = min(dt / min(vertical.age, _SETTLING * period), 1.0)
-    settled = _toward(so3.vector_at(vertical.settled, 0), average, share)
+    settled = so3.toward(so3.vector_at(vertical.settled, 0), average, share)
     ripple = so3.subtract(average, settled)
-    swell = _toward(so3.vector_at(vertical.swell, 0), ripple, share)
+    swell = so3.toward(so3.vector_at(vertical.swell, 0), ripple, share)
     so3.put_vector(vertical.settled, 0, settled)
     so3.put_vector(vertical.swell, 0, swell)
 
@@ -164,6 +72,9 @@ def _note_unrest(vertical: Vertical, period: float, force: Vector, dt: float) ->
         unrest += so3.dot(scatter, scatter) * min(_SWING_TIME / vertical.age, 1.0) ** 2
         share = min(3.0 * share, 0.5)
     unrest /= so3.dot(average, average) + 1e-12
+    if vertical.age < _SETTLING * period:  # a steady acceleration leaves no scatter
+        gained = _SPEED_CHANGE * min(rate / _LIVELY, 1.0) ** 2
+        unrest = max(unrest, (gained / STANDARD_GRAVITY / max(vertical.age, 1.0)) ** 2)
     if vertical.age == dt:
         vertical.unrest = _FIRST_UNREST
     else:
@@ -185,24 +96,25 @@ def realign(
 
 
 @kernel
-def surprise(miss_squared: float, expected: float) -> float:
-    """The part of a squared miss that lies beyond two sigma, to be counted as noise."""
-    return max(miss_squared - 4.0 * expected, 0.0)
+def _judge(track: Track, tuning: Tuning, force: Vector, expected: float, dt: float) -> float:
+    """Compare the average, in map axes, with up. Returns what its miss adds to its variance."""
+    vertical, (x, y, z) = track.ground.vertical, force
+    level = math.hypot(x, y)
+    angle = math.atan2(level, z)
+    miss = so3.scale(angle / (level + 1e-300), (y, -x, 0.0))
+    contradiction.note_miss(vertical.contradiction, miss, expected, dt)
 
-
-@routine
-def restart_if_contradicted(
-    track: Track, tuning: Tuning, contradicted: float, contradicts: bool, dt: float, request: int
-) -> float:
-    """Time how long a sensor that looks sound has contradicted the estimate, and act on it."""
-    outvoted = track.now - track.recovery.last_fix < tuning.ground.relearn_time * 1e9
-    contradicted = (
-        contradicted + dt if contradicts and not outvoted else max(contradicted - dt, 0.0)
-    )
-    if contradicted > tuning.ground.relearn_time and tuning.acquires:
-        track.request, track.recovery.drift = request, 0.0
-        return 0.0
-    return contradicted
+    # An acceleration leaves the vertical force as it is, while a false tilt shortens it.
+    is_short = z < STANDARD_GRAVITY * (0.3 + 0.7 * math.cos(angle))
+    expected += 2.0 * vertical.unrest
+    patience = math.inf
+    if angle > _STEEP and is_short:
+        patience = _PATIENCE[0]
+    elif angle * angle > 9.0 * expected:
+        patience = _PATIENCE[1] if is_short or angle < _TELLING else _PATIENCE[2]
+    if contradiction.is_believed(track, tuning, vertical.contradiction, patience, dt):
+        track.request = LOST
+    return contradiction.surprise(2.0 - 2.0 * math.cos(angle), expected)
 
 
 @routine
@@ -214,36 +126,41 @@ def observe_gravity(
     vertical, batch = ground.vertical, ground.vertical.batch
     share = 1.0 / batch.count
     force = so3.scale(share, so3.vector_at(batch.carried, 0))
+    raw = so3.scale(share, so3.vector_at(batch.raw, 0))
+    rate = so3.norm(so3.vector_at(member.rate, 0))
+    if dt > _SETTLING * tuning.ground.averaging_time:  # the accelerometer was silent
+        vertical.age, dt = 0.0, TICK
     _average(vertical, tuning.ground.averaging_time, force, dt)
-    _note_unrest(vertical, tuning.ground.averaging_time, force, dt)
+    _note_unrest(vertical, tuning.ground.averaging_time, force, rate, dt)
     acceleration = so3.subtract(force, so3.vector_at(vertical.average, 0))
     ground.shaking += (so3.dot(acceleration, acceleration) - ground.shaking) * min(dt, 1.0)
-    rest.tick(track, tuning, so3.scale(share, so3.vector_at(batch.raw, 0)))
-    clear(batch, track.now)
+    rest.tick(track, tuning, raw)
+    contradiction.note_reading(vertical.contradiction, raw, rate, track.now)
+    gyro_frame.clear(batch, track.now)
     average = so3.vector_at(vertical.average, 0)
     if not so3.dot(average, average) > 0.0:
         return False
 
-    up = so3.unit(to_map(track, member, average))
+    is_acquiring = tuning.acquires and track.phase != TRACKING
+    ground.is_complete = vertical.age > START and not tuning.sensors[MAG].enabled
+    if is_acquiring and ground.heading_variance > 1.0:
+        no_north.hold_vertical(track, tuning, member, dt)
+    else:
+        ground.held.is_held = False
+    force = gyro_frame.to_map(track, member, average)
     white = share * so3.trace(so3.block_at(observation.noise, 0, 0)) / (3.0 * STANDARD_GRAVITY**2)
     lag = min(vertical.age / 2.0, math.sqrt(2.0) * tuning.ground.averaging_time)
-    lasting = tuning.ground.tilt_variance + vertical.unrest + ground.bias_variance * lag * lag
-    is_lost = ground.tilt_variance > 1.0
-    if tuning.acquires and track.phase != TRACKING and (vertical.age <= START or is_lost):
-        realign(member, so3.shortest_arc(up, _UP), white + lasting, member.P[2, 2])
+    own = tuning.ground.tilt_variance + ground.bias_variance * lag * lag
+    lasting = own + vertical.unrest
+    if is_acquiring and (vertical.age <= START or ground.tilt_variance > 1.0):
+        realign(member, so3.shortest_arc(force, _UP), white + lasting, member.P[2, 2])
     else:
-        miss = 2.0 - 2.0 * up[2]
-        expected = 2.0 * (ground.tilt_variance + lasting + white)
-        contradicts = miss > 9.0 * expected
-        vertical.contradicted = restart_if_contradicted(
-            track, tuning, vertical.contradicted, contradicts, 2 * dt, LOST
-        )
-        lasting += surprise(miss, expected)
+        lasting += _judge(track, tuning, force, 2.0 * (ground.tilt_variance + own + white), dt)
 
     repeats = max(min(2.0 * _TILT_ERROR_TIME, vertical.age) / dt, 1.0)
     variance = STANDARD_GRAVITY**2 * (white + lasting * repeats)
-    seen = to_body(track, member, so3.scale(STANDARD_GRAVITY, so3.unit(average)), track.now)
-    so3.put_vector(observation.measured, 0, seen)
+    seen = so3.scale(STANDARD_GRAVITY, so3.unit(average))
+    so3.put_vector(observation.measured, 0, gyro_frame.to_body(track, member, seen, track.now))
     so3.put_block(observation.noise, 0, 0, so3.diagonal(variance, variance, variance))
     observation.plausible = False  # whether the filter is lost is decided above
     return True
@@ -252,12 +169,15 @@ def observe_gravity(
 @kernel
 def with_lasting_errors(track: Track, tuning: Tuning, rate: Vector, covariance: Matrix) -> Matrix:
     """Add what no amount of data reveals: the errors of the sensed vertical and north themselves,
-    and the turn made within the error of the stamps. `rate` is about the reference axes."""
+    the turn made within the error of the stamps, and any miss that is not settled yet.
+    `rate` is about the reference axes."""
     ground = track.ground
     if track.recovery.last_fix != NEVER:
         return covariance
     tilt, late = tuning.ground.tilt_variance, so3.scale(tuning.ground.delay_sigma, rate)
-    lasting = so3.diagonal(tilt, tilt, ground.compass.north_variance)
+    unsure = ground.vertical.contradiction.unexplained
+    north = ground.compass.north_variance + ground.compass.contradiction.unexplained
+    lasting = so3.diagonal(tilt + unsure, tilt + unsure, north + unsure)
     return so3.matrix_add(covariance, so3.matrix_add(lasting, so3.outer(late, late)))
 
 

@@ -13,14 +13,24 @@ from attitude_estimation.rotations.scalar import Matrix, Vector
 _SHORTEST, _LONGEST = 3.0, 30.0  # s of one fit
 _ENOUGH_TURN = 0.15  # 3 - |mean R|^2, about twice the variance of the angle in rad^2
 _RIDGE = 0.003  # in the same unit: holds b along an axis that the body only turned about
+_SAME_FIELD = 0.2  # of its horizontal part
 _EXPLAINED = 6.0  # variance of z before the fit, over that after it
 
 
 @routine
 def follow(
-    iron: HardIron, carried: Vector, frame: Matrix, dt: float, least_variance: float
+    iron: HardIron,
+    carried: Vector,
+    frame: Matrix,
+    up: Vector,
+    known: float,
+    dt: float,
+    least_variance: float,
 ) -> bool:
-    """Take a tick's field, already less `iron.offset`. Returns whether the offset has changed."""
+    """Take a tick's field, already less `iron.offset`. Returns whether the offset has changed.
+
+    `up` is in the gyro frame, and `known` is the horizontal part of the field learnt so far.
+    """
     iron.ticks += 1
     iron.span += dt
     share = 1.0 / iron.ticks
@@ -53,6 +63,12 @@ def follow(
     undone = so3.scale(-1.0, offset)
     if before + _gain(normal, pull, undone) < 3.0 * after:  # the magnet has been taken off
         change = undone
+    # A gyro that misreads a turn looks like an offset too, but leaves another field or none.
+    left = so3.subtract(mean, so3.apply(so3.block_at(iron.frame, 0, 0), change))
+    horizontal = so3.norm(so3.cross(left, up))
+    is_other = iron.confirmed and abs(horizontal - known) > _SAME_FIELD * known
+    if is_other or horizontal**2 < _EXPLAINED * after:
+        return False
     so3.put_vector(iron.offset, 0, so3.add(offset, change))
     return True
 

@@ -29,6 +29,30 @@ class Trend(Struct):
     vv: float
 
 
+class Contradiction(Struct):
+    """How gravity, or north, disagrees with the estimate."""
+
+    miss: Floats = array(3)  # rad, map axes: the recent mean of the turn from estimate to sensor
+    unexplained: float  # rad^2 that this adds to the published covariance
+    lasted: float  # share of the time after which the sensor is believed
+    believed: int  # when it last was
+    suspect: bool  # it had jumped before that
+    jumped: int  # when it last did
+    direction: Floats = array(3)  # body axes, at the last tick
+    usual_step: float  # the mean square of its change from tick to tick
+    ticks: int
+
+
+class Held(Struct):
+    """The gyro's bias about the usual vertical, as it was before the last update."""
+
+    up: Floats = array(3)  # gyro axes: the recent mean
+    age: float  # s of samples in it
+    is_held: bool
+    bias: float
+    variance: float
+
+
 class Vertical(Struct):
     batch: Batch
     age: float  # s of samples that the average has seen
@@ -37,7 +61,7 @@ class Vertical(Struct):
     settled: Floats = array(3)  # a slower average still
     swell: Floats = array(3)  # the slow part of their difference
     unrest: float  # rad^2: how much the average has been moving about
-    contradicted: float  # s for which it has contradicted the estimate
+    contradiction: Contradiction
 
 
 class LocalField(Struct):
@@ -74,9 +98,11 @@ class Compass(Struct):
     delay_weight: float
     learnt: LocalField
     candidate: LocalField
+    former: LocalField  # the one that `learnt` replaced
+    fits_without_offset: float  # s for which only the field as it is read has been a known one
     disturbance: float  # recent squared distance from the learnt field, over its strength squared
     usual_disturbance: float
-    contradicted: float
+    contradiction: Contradiction
     north_variance: float  # rad^2: the lasting error of north; 0 before it is known
 
 
@@ -88,6 +114,7 @@ class Rest(Struct):
     gyro: Trend
     accel: Trend
     mag: Trend
+    lasted: float  # s, at the last measurement
     bias: Floats = array(3)  # the measurement, gyro axes
     noise: Floats = array(3, 3)
 
@@ -101,6 +128,12 @@ class Ground(Struct):
     compass: Compass
     shaking: float  # (m/s^2)^2: the recent mean square of the acceleration
     rest: Rest
+    held: Held
+    is_complete: bool  # the tilt is known, and there is no magnetometer to wait for
+    last_sample: int  # time, of any sensor
+    usual_change: float  # (rad/s)^2: the mean square from one gyro sample to the next
+    doubts_gyro: bool  # its last sample was taken for a spike
+    doubted: int  # when a contradiction last put the bias in doubt
 
 
 class GroundTuning(Struct):
@@ -113,6 +146,7 @@ class GroundTuning(Struct):
     rest_time: float
     delay_sigma: float
     g_sensitivity: float
+    bias_variance: float  # the prior
     scale_variance: float  # of the gyro's scale errors, where no state stands for them
 
 
@@ -121,4 +155,5 @@ def tune_ground(tuning: GroundTuning, settings: Settings) -> None:
     for name in GroundTuning.DTYPE.names or ():
         tuning[name] = getattr(ground, name, 0.0)
     tuning.tilt_variance, tuning.field_variance = ground.tilt_sigma**2, ground.field_sigma**2
+    tuning.bias_variance = gyro.bias_sigma**2
     tuning.scale_variance = 0.0 if gyro.calibrate == "full" else gyro.scale_sigma**2

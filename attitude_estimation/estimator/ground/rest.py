@@ -21,14 +21,14 @@ from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Vector
 from attitude_estimation.sensors.common.dispatch import GYRO
-from attitude_estimation.state.records import (
-    Member,
-    Step,
-)
+from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.records import Member
 from attitude_estimation.structs import Array
 
 _STEADY_RATE = 0.005  # rad/s by which a tick may differ from the mean, beyond the gyro's noise
 _LONGEST = 30.0  # s in one reading, since the bias wanders
+_CONVINCING = 5.0  # s of stillness that outweigh an earlier reading
+_FASTEST_UNSEEN = 0.06  # rad/s: without a field, more than this about the vertical is a turn
 _LEAST_TICKS = 5
 _MOVED = 16.0  # chi-square of a slope, from which the vector has moved
 _TURNS = 6.0  # the same, from which a turn is likelier than rest
@@ -131,17 +131,21 @@ def _measure(rest: Rest, tuning: Tuning, lasted: float) -> bool:
         if spin * spin > _TURNS * heading_variance:
             bias = so3.subtract(bias, so3.apply(to_gyro, so3.scale(spin, up)))
             heading_variance += (_SPIN_ERROR * spin) ** 2
+    elif abs(so3.dot(bias, so3.apply(to_gyro, up))) > _FASTEST_UNSEEN:
+        heading_variance = 1.0
 
     up = so3.apply(to_gyro, up)
     level = max(variance, tuning.arw_variance / lasted) + tilt_variance
     along = so3.outer(so3.scale(heading_variance - tilt_variance, up), up)
+    rest.lasted = lasted
     so3.put_vector(rest.bias, 0, bias)
     so3.put_block(rest.noise, 0, 0, so3.matrix_add(so3.diagonal(level, level, level), along))
     return math.isfinite(level + heading_variance)
 
 
-def correct_bias(family: Family, members: Array[Member], step: Step, rest: Rest) -> None:
+def correct_bias(family: Family, members: Array[Member], track: Track) -> None:
     """The Kalman update of each member by the reading, unless it is too large to be a bias."""
+    step, rest = track.step, track.ground.rest
     for member in members:
         layout, covariance = member.layout, family.covariance(member)
         units = np.eye(layout.states)
@@ -149,7 +153,13 @@ def correct_bias(family: Family, members: Array[Member], step: Step, rest: Rest)
         precision = np.linalg.inv(H @ covariance @ H.T + rest.noise)
         innovation = rest.bias - H @ member.x[: layout.states]
         if innovation @ precision @ innovation > _GATE:
-            continue
+            # A long rest that reads less than the estimate shows that one to have held a turn.
+            is_less = np.linalg.norm(rest.bias) < np.linalg.norm(rest.bias - innovation)
+            if rest.lasted < _CONVINCING or not is_less:
+                continue
+            covariance[BIAS : BIAS + 3, BIAS : BIAS + 3] += np.outer(innovation, innovation)
+            precision = np.linalg.inv(H @ covariance @ H.T + rest.noise)
+        track.ground.held.is_held = False
         estimated = 1.0 - layout.considered[: layout.states, None]
         gain = estimated * covariance @ H.T @ precision
         move(member, gain @ innovation)

@@ -17,7 +17,7 @@ from attitude_estimation.estimator.ordering.events import (
 from attitude_estimation.filters.prior import Prior
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps, Stream
-from attitude_estimation.sensors.common.dispatch import GROUPS
+from attitude_estimation.sensors.common.dispatch import GROUPS, GYRO
 from attitude_estimation.sensors.common.screening import COVARIANCE, WIDTH
 from attitude_estimation.structs import Array, Struct, array
 
@@ -34,6 +34,9 @@ class Clock(Struct):
     held: int  # they lie in the first slots, ahead of the events
     held_ahead: bool
     jumped_back: bool
+    finds_steps: bool  # back, within the window
+    delivered: int  # the stamp of the gyro sample that came last
+    repeating: int  # how many in a row went on through a time already covered
     late: int
     duplicates: int
     wild: int
@@ -42,6 +45,7 @@ class Clock(Struct):
 FIRST = 16  # slots for held samples; the last of them takes each new sample
 _INBOX = FIRST - 1
 _PROOF_OF_JUMP = 4  # samples in a row that go back
+_PROOF_OF_STEP = 8  # the same within the window, where late samples go back too
 _STRIDES = 10  # a step this many times the usual one needs a witness
 _LATEST = 1 << 62
 _UPPER = (0, 1, 2, 4, 5, 8)
@@ -60,6 +64,8 @@ def _count(clock: Clock, time: int, kind: int, place: int) -> None:
     clock.count += 1
     clock.dirty = min(clock.dirty, place)
     clock.last[kind] = max(clock.last[kind], time)
+    if kind == GYRO:
+        clock.delivered = time
     if time > clock.newest:
         if clock.newest != NEVER:
             step = min(time - clock.newest, _STRIDES * clock.stride or _LATEST, _LATEST // 64)
@@ -71,7 +77,7 @@ def _count(clock: Clock, time: int, kind: int, place: int) -> None:
 @kernel
 def _comes_next(clock: Clock, kinds: Stamps, time: int, kind: int) -> bool:
     """Whether a sample simply goes at the end, as nearly all do."""
-    if clock.held or clock.count == FIRST or time < clock.horizon:
+    if clock.held or clock.repeating or clock.count == FIRST or time < clock.horizon:
         return False
     if time == clock.newest:
         return bool(kind > kinds[clock.count - 1])
@@ -90,6 +96,25 @@ def _insert(clock: Clock, times: Stamps, kinds: Stamps, samples: Floats, source:
         _move(times, kinds, samples, index, index - 1)
     _move(times, kinds, samples, place, source)
     _count(clock, time, kind, place)
+
+
+@routine
+def _repeats_time(clock: Clock, times: Stamps, kinds: Stamps, samples: Floats) -> bool:
+    """Whether the gyro sample in the inbox goes on through a time that is already covered.
+
+    Late samples fill holes. After a step of the clock, an old sample lies between any two new.
+    """
+    time, between = times[_INBOX], 0
+    if not clock.delivered < time <= clock.last[GYRO]:
+        return False
+    for index in range(clock.count - 1, FIRST - 1, -1):
+        if times[index] <= clock.delivered:
+            break
+        if kinds[index] == GYRO and times[index] <= time:
+            between += 1
+            if times[index] == time and samples[index, 0] == samples[_INBOX, 0]:
+                return False  # the same sample again
+    return 1 <= between <= 2
 
 
 @routine
@@ -112,6 +137,13 @@ def _admit(clock: Clock, times: Stamps, kinds: Stamps, samples: Floats) -> None:
         else:
             clock.wild += 1
         clock.held = 0
+
+    if kind == GYRO and clock.finds_steps and time >= clock.horizon:
+        clock.repeating = clock.repeating + 1 if _repeats_time(clock, times, kinds, samples) else 0
+        clock.delivered = time
+        if clock.repeating >= _PROOF_OF_STEP:
+            clock.held, clock.jumped_back = 0, True
+            return
 
     if time < clock.horizon:
         clock.late += kind != SKY
@@ -196,7 +228,7 @@ class Block:
         streams = [self._NOTHING] * len(GROUPS)
         for kind, group in enumerate(GROUPS):
             stream = log.get(group)
-            if stream is None or not len(stream):
+            if stream is None or not len(stream) or not widths[kind]:
                 continue
             if stream.values.shape[1] != widths[kind]:
                 raise InputError(
@@ -238,6 +270,7 @@ class Timeline:
         """Forget the events and the time, but not the counts of what was dropped."""
         clock = self.clock
         clock.count = clock.dirty = FIRST
+        clock.repeating = 0
         clock.newest = clock.horizon = clock.last[:] = NEVER
         clock.stride = clock.held = clock.jumped_back = False
         self._switches.clear()

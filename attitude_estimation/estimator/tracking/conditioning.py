@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from attitude_estimation.estimator.ground import compass, gravity
+from attitude_estimation.estimator.ground import compass, gravity, gyro_frame
 from attitude_estimation.estimator.ordering.events import (
     ACCEL,
     MAG,
 )
-from attitude_estimation.estimator.tracking.track import Track
+from attitude_estimation.estimator.tracking.track import GAP, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters.family import (
     covariance_block,
@@ -54,13 +54,16 @@ def _as_it_is(
 def _on_ground(
     conditioner: Any, family: Any, track: Track, tuning: Tuning, member: Member, kind: int
 ) -> bool:
+    if gyro_frame.follows_gap(track, tuning, kind == GYRO):
+        track.request = GAP
+        return False
     if kind == GYRO:
-        gravity.follow_gyro(track, tuning, member)
+        gyro_frame.follow_gyro(track, tuning, member)
     if not (kind == ACCEL or (kind == MAG and track.context.has_gravity)):
         return True
     observation = track.pending[track.pending_count]
     batch = track.ground.vertical.batch if kind == ACCEL else track.ground.compass.batch
-    dt = gravity.gather(track, member, batch, observation)
+    dt = gyro_frame.gather(track, member, batch, observation)
     if dt == 0.0:
         return False
     attitude = covariance_block(family, member, 0, 0)

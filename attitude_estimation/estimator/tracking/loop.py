@@ -279,7 +279,7 @@ def _observe(
         track.sensors[kind],
         track.pending[track.pending_count :],
     )
-    if not screen(tuned, status, track.now, sample):
+    if not screen(tuned, status, track.now, sample, True):
         return 0
     track.context.acquiring = track.phase != TRACKING and tuning.acquires
     track.trackers |= (1 << tuned.tracker) >> 1

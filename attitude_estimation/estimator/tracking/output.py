@@ -69,7 +69,7 @@ class Taped(Struct):
 
 @kernel
 def _status(track: Track) -> int:
-    if track.phase != TRACKING:
+    if track.phase != TRACKING and not track.ground.is_complete:
         return ACQUIRING_STATUS
     recent = (track.now - track.recovery.last_fused) * 1e-9 <= max(
         3.5 * track.recovery.fusing_period, 1.0
@@ -141,7 +141,8 @@ def note_rate_variance(family: Any, members: Array[Member], track: Track, tuning
     if tuning.uses_gyro:
         covariance = so3.sandwich(so3.block_at(track.step.mounting, 0, 0), covariance)
         period = track.gyro.period
-        noise = member.arw_variance / period if period > 0.0 else tuning.rate_sigma**2
+        density = track.gyro.density or member.arw_variance
+        noise = density / period if period > 0.0 else tuning.rate_sigma**2
     for axis in range(3):
         track.written.rate_variance[axis] = covariance[axis][axis] + noise
 

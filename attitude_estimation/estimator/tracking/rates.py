@@ -2,7 +2,7 @@
 
 import math
 
-from attitude_estimation.estimator.ground.gravity import motion_variance
+from attitude_estimation.estimator.ground.gyro_frame import is_spike, motion_variance
 from attitude_estimation.estimator.tracking.track import Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.jit import kernel, routine
@@ -24,9 +24,12 @@ def take_gyro(track: Track, tuning: Tuning, sample: Floats) -> bool:
     """Keep a gyro sample. Returns whether it is usable."""
     gyro, sensor, tuned = track.gyro, track.sensors[GYRO], tuning.sensors[GYRO]
     rate, saturated = so3.vector_at(sample, 0), sensor.saturated
-    if not screen(tuned, sensor, track.now, sample):
+    if not screen(tuned, sensor, track.now, sample, track.context.has_gravity):
         if sensor.saturated > saturated:  # too small, but the best there is to coast on
             so3.put_vector(gyro.rate, 0, rate)
+        return False
+    if track.context.has_gravity and is_spike(track, rate):
+        sensor.rejected += 1
         return False
     if gyro.time != NEVER:
         gyro.interval = (track.now - gyro.time) * 1e-9

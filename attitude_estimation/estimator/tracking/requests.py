@@ -12,10 +12,12 @@ from attitude_estimation.estimator.tracking.track import (
     CONFIGURE,
     FIT,
     FIX,
+    GAP,
     GYRO_LOST,
     LOST,
     MISLED,
     NO_REQUEST,
+    NORTH_LOST,
     NOTE_PARAMETERS,
     RELEARN,
 )
@@ -50,14 +52,12 @@ def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
             phase.fit(core)
         elif request == FIX:
             phase.take_fix(core)
-        elif request in (LOST, ADRIFT, MISLED):
+        elif request in (LOST, ADRIFT, MISLED, GAP, NORTH_LOST):
             restarts.recover(core, request)
         elif request == ALIGNED:
             phase.settle(core, core.belief())
         elif request == AT_REST:
-            rest.correct_bias(
-                core.setup.design.family, core.members, core.track.step, core.track.ground.rest
-            )
+            rest.correct_bias(core.setup.design.family, core.members, core.track)
         elif request == RELEARN:
             restarts.relearn(core)
         elif request == NOTE_PARAMETERS:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from attitude_estimation.estimator.acquisition import phase
+from attitude_estimation.estimator.ground import restarts as ground_restarts
 from attitude_estimation.estimator.tracking import torques
 from attitude_estimation.estimator.tracking.core import Core
 from attitude_estimation.estimator.tracking.track import ACQUIRING, ADRIFT, LOST, TRACKING, WAITING
@@ -42,6 +43,9 @@ def recover(core: Core, reason: int) -> None:
     track, recovery, prior = core.track, core.track.recovery, core.setup.prior
     recovery.restarts += 1
     belief = _salvage(core)
+    if track.context.has_gravity and prior.settings.acquisition.enabled:
+        ground_restarts.recover(core, belief, reason)
+        return
     if reason == LOST:  # a filter that was wrong has learnt wrong errors too
         belief.take(prior.belief, prior.given)
     if not core.setup.design.uses_gyro:

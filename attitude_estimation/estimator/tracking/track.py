@@ -27,6 +27,8 @@ AT_REST = 9  # the gyro's bias has been read
 MISLED = 10  # the attitude rests on a field that has proved false
 RELEARN = 11  # an error of one sensor has jumped
 NOTE_PARAMETERS = 12
+GAP = 13  # on the ground, the gyro has been silent for too long
+NORTH_LOST = 14  # north alone keeps contradicting the estimate
 
 MAX_PENDING = 16
 

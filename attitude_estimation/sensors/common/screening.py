@@ -74,18 +74,20 @@ def repeats_too_long(status: Status) -> bool:
 
 
 @kernel
-def screen(tuned: Tuned, status: Status, now: int, sample: Floats) -> bool:
-    """Whether a sample is a number of a possible size, not saturated, and not stuck."""
+def screen(tuned: Tuned, status: Status, now: int, sample: Floats, may_rest: bool) -> bool:
+    """Whether a sample is a number of a possible size, not saturated, and not stuck.
+
+    A sensor that `may_rest` is not stuck for reading zeros: it is in the dark, or has a dead band.
+    """
     if status.last_time != NEVER:
         status.period = (now - status.last_time) * 1e-9
     status.last_time = now
 
-    size, same = 0.0, tuned.width <= COVARIANCE
-    for i in range(COVARIANCE):
+    size = others = 0.0
+    for i in range(max(tuned.width, COVARIANCE)):
         size += abs(sample[i])
-        same &= sample[i] == status.last_value[i]
-    for i in range(COVARIANCE, tuned.width):
-        size += abs(sample[i])
+        others += sample[i] if i >= 3 else 0.0
+    value = sample[0], sample[1], sample[2], others
     stated = sample[COVARIANCE] + sample[COVARIANCE + 3] + sample[COVARIANCE + 5]
     is_marked = not abs(stated) < LARGEST or sample[COVARIANCE] == -1.0
     if not tuned.least <= size < tuned.most or (is_marked and tuned.use_covariance):
@@ -96,7 +98,9 @@ def screen(tuned: Tuned, status: Status, now: int, sample: Floats) -> bool:
         status.saturated += 1
         return False
 
-    if same:
+    if size == 0.0 and may_rest:
+        status.repeats = 0
+    elif value == so3.quaternion_at(status.last_value, 0):
         status.repeats += 1
         if status.noisy and repeats_too_long(status):
             status.stuck += 1
@@ -105,7 +109,7 @@ def screen(tuned: Tuned, status: Status, now: int, sample: Floats) -> bool:
         run = min(status.repeats, 3.0 + 8.0 * status.usual_repeats)
         status.usual_repeats = max(0.9 * status.usual_repeats + 0.1 * run, 1e-6)
         status.repeats = 0
-        so3.put_quaternion(status.last_value, 0, so3.quaternion_at(sample, 0))
+        so3.put_quaternion(status.last_value, 0, value)
     return True
 
 

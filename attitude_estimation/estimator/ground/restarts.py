@@ -1,0 +1,74 @@
+"""On the ground: what is kept when the attitude is lost. A calibration outlives the attitude."""
+
+import math
+
+import numpy as np
+
+from attitude_estimation.estimator.acquisition import phase
+from attitude_estimation.estimator.ground import contradiction, gyro_frame
+from attitude_estimation.estimator.ground.records import Ground
+from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.track import ADRIFT, GAP, LOST, NORTH_LOST
+from attitude_estimation.state.belief import Belief
+
+_PLAUSIBLE = 3.0  # sigmas of the prior on the bias
+_RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits that prior
+_WIDE_BIAS = 0.1  # rad/s
+_HEADING = slice(2, 3)
+
+
+def recover(core: Core, belief: Belief, reason: int) -> None:
+    """Acquire again what the reason has put in doubt."""
+    track, ground = core.track, core.track.ground
+    if reason == GAP:
+        _skip_gap(core, belief)
+    elif reason in (LOST, NORTH_LOST):
+        _doubt_bias(core, belief)
+    if reason in (GAP, LOST):
+        gyro_frame.start_over(track)
+        contradiction.forget(ground.vertical.contradiction)
+    elif reason != ADRIFT:
+        miss = ground.vertical.contradiction.miss  # what misled the heading may have tilted it too
+        belief.covariance[:2, :2] += float(miss @ miss) * np.eye(2)
+        belief.restate(_HEADING, math.pi**2)
+    _forget_north(ground)
+    phase.restart(core, belief, forget=reason in (GAP, LOST))
+
+
+def _forget_north(ground: Ground) -> None:
+    contradiction.forget(ground.compass.contradiction)
+    ground.compass.iron.span = ground.compass.age = ground.compass.disturbance = 0.0
+    ground.compass.iron.ticks, ground.held.is_held = 0, False
+
+
+def _skip_gap(core: Core, belief: Belief) -> None:
+    """Nothing is known of the turn since the last sample, so none is assumed."""
+    track, gyro = core.track, core.setup.settings.gyro
+    wander = gyro.rrw**2 * max(track.now - track.filter_time, 0) * 1e-9
+    belief.covariance_of("gyro.bias")[:] += min(wander, gyro.bias_sigma**2) * np.eye(3)
+    track.filter_time = track.gyro.time = track.now
+    track.gyro.interval, track.gyro.change[:] = track.gyro.period, 0.0
+    track.pending_count = track.pending_done = 0
+    track.catching_up = False
+
+
+def _doubt_bias(core: Core, belief: Belief) -> None:
+    """A filter that was wrong has learnt a wrong bias, or a wrong bias has misled it."""
+    track, prior, sigma = core.track, core.setup.prior, core.setup.settings.gyro.bias_sigma
+    if np.abs(belief["gyro.bias"] - prior.belief["gyro.bias"]).max() > _PLAUSIBLE * sigma:
+        belief["gyro.bias"][:] = prior.belief["gyro.bias"]
+    is_soon = track.now - max(track.ground.doubted, track.first_time) < _RELAPSE * 1e9
+    track.ground.doubted = track.now
+    belief.take(prior.belief, prior.given)
+    belief.restate(belief.layout["gyro.bias"], max(sigma, _WIDE_BIAS * is_soon) ** 2)
+    for name in ("gyro.scale", "gyro.misalignment"):
+        belief.restate(belief.layout[name], prior.belief.covariance_of(name))
+
+
+def carry_over(old: Core, new: Core) -> None:
+    """Give what is known of the sensors to the core that starts when the clock has stepped back."""
+    was, now = old.track.ground.compass, new.track.ground.compass
+    now.learnt, now.former, now.usual_disturbance = was.learnt, was.former, was.usual_disturbance
+    now.delay_sum, now.delay_weight = was.delay_sum, was.delay_weight
+    now.iron.offset, now.iron.confirmed = was.iron.offset, was.iron.confirmed
+    phase.restart(new, old.belief())
