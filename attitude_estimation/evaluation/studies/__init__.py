@@ -6,5 +6,6 @@ STUDIES = {
     "sekhavat": "No gyro: in orbit, in random tumbles, and on an air-bearing table",
     "lam": "Gyro errors in fast slews, banks of filters, noise identification",
     "faults": "Every filter under random mixes of faults",
+    "robots": "Rovers, hand-held devices and drones under the faults of real drivers",
     "crassidis": "Magnetometer calibration without attitude: Table 1 and Figure 1",
 }
