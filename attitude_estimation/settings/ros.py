@@ -21,6 +21,9 @@ class Ros:
     publish_position: bool = setting(
         True, "Put the orbit's position in the estimate; off keeps it at the origin, for RViz."
     )
+    parameters_file: str = setting(
+        "parameters.yaml", "Where the service save_parameters writes the learnt errors."
+    )
     orbit_period: float = setting(
         1.0, "Longest time between two positions while the gyro speaks.", unit="s", minimum=1e-3
     )

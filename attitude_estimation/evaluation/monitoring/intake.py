@@ -29,6 +29,13 @@ def input_keys(*groups: str) -> tuple[str, ...]:
     return tuple(f"input.{group}.{name}" for group in groups for name in names)
 
 
+def calibrated_groups(settings: Settings) -> tuple[str, ...]:
+    """The sensors whose samples reach the estimator by way of the calibrator."""
+    return (
+        ("mag",) if settings.magnetometer.calibration != "none" and not is_joint(settings) else ()
+    )
+
+
 class Feed:
     """One sensor's samples: `input.*` applied, and equal stamps spread out."""
 
@@ -38,6 +45,7 @@ class Feed:
         self.count = 0
         self.marked = 0  # held numbers, but a covariance that says "ignore me"
         self.spread = 0
+        self.other_width = 0  # of the last sample, if the settings describe another
         self._stamp = self._stamp_before = NEVER
         self._values: Numbers = ()
         self._in_burst = self._last_burst = self._burst = 1
@@ -46,19 +54,21 @@ class Feed:
 
     def configure(self, settings: Settings) -> None:
         """A feed that is not raw comes from the calibrator, which has done all this."""
-        self._offset, self._use_covariance = 0, True
-        if self._is_raw:
-            axes = np.eye(len(BY_GROUP[self.group].columns))
+        self._offset, self.use_covariance = 0, True
+        sensor = BY_GROUP[self.group]
+        stated = getattr(settings, sensor.section)
+        self.width = sensor.width(stated) if sensor.width else len(sensor.columns)
+        if self._is_raw and self.width:
+            axes = np.eye(self.width)
             basis = Stream(np.arange(len(axes)), axes)
             matrix = conversion.convert(self.group, basis, settings).values.T
             self._matrix = None if np.array_equal(matrix, axes) else matrix
             self._offset = round(options(settings, self.group).time_offset * NANOSECONDS)
-            section = getattr(settings, SECTIONS[self.group])
-            self._use_covariance = getattr(section, "use_covariance", True)
+            self.use_covariance = getattr(stated, "use_covariance", True)
 
     def take(self, stamp: int, values: Numbers, covariance: Numbers = _UNSTATED) -> Sample:
         self.count += 1
-        stated = covariance if self._use_covariance and covariance != _UNSTATED else None
+        stated = covariance if self.use_covariance and covariance != _UNSTATED else None
         is_marked = stated is not None and (stated[0] == -1.0 or stated[0] > _HUGE)
         stamp = self._own_stamp(stamp, values) + self._offset
         if (matrix := self._matrix) is not None:
@@ -97,8 +107,8 @@ class Intake:
         self, settings: Settings, deliver: Callable[[str, int, Numbers, Numbers | None], None]
     ) -> None:
         conversion.check_options(settings)
-        calibrated = settings.magnetometer.calibration != "none" and not is_joint(settings)
-        self.feeds = {g: Feed(g, settings, not (g == "mag" and calibrated)) for g in SECTIONS}
+        self.calibrated = calibrated_groups(settings)
+        self.feeds = {g: Feed(g, settings, g not in self.calibrated) for g in SECTIONS}
         self.zero_rates = 0  # samples in which the gyro read exactly zero
         self.accelerations_alone = 0
         self._gyro, self._accel = self.feeds["gyro"], self.feeds["accel"]
@@ -112,7 +122,11 @@ class Intake:
 
     def take(self, group: str, stamp: int, values: Numbers, covariance: Numbers = _UNSTATED) -> int:
         """Returns the stamp that the sample was given."""
-        sample = self.feeds[group].take(stamp, values, covariance)
+        feed = self.feeds[group]
+        feed.other_width = len(values) if feed.width and len(values) != feed.width else 0
+        if len(values) != feed.width:
+            return stamp
+        sample = feed.take(stamp, values, covariance)
         self._deliver(group, *sample)
         return sample[0]
 
@@ -135,7 +149,8 @@ class Intake:
             self._deliver("accel", *accel)
         elif rate != _ZERO:
             self._since_rate_alone = 0
-        is_split = self._since_rate_alone < _SPLIT_MEMORY or rate_covariance[0] == -1.0
+        is_marked = rate_covariance[0] == -1.0 and self._gyro.use_covariance
+        is_split = is_marked or self._since_rate_alone < _SPLIT_MEMORY
         if rate == _ZERO and accel and is_split:
             self.accelerations_alone += 1
         else:

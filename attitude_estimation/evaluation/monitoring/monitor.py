@@ -2,14 +2,12 @@
 
 from collections import Counter, deque
 from collections.abc import Iterator
-
-import numpy as np
+from concurrent.futures import Executor
 
 from attitude_estimation.estimator.health import Health
-from attitude_estimation.evaluation.inspection.diagnosis import NAMES, diagnose, wrong_units
 from attitude_estimation.evaluation.monitoring.intake import Feed, Intake
-from attitude_estimation.evaluation.report import Finding
-from attitude_estimation.samples import NANOSECONDS, Log, Stream
+from attitude_estimation.evaluation.monitoring.search import Search
+from attitude_estimation.samples import NANOSECONDS
 from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.settings import Settings
 
@@ -18,18 +16,13 @@ _SILENCE = 2.0  # s at least
 _MOSTLY = 0.75  # of a sensor's samples
 _FEWEST = 5  # samples, to speak of a share
 _STEADY = ("gyro", "accel", "mag")  # others fall silent when they are blinded
-_LARGEST = 1e12  # no sensor reads this much
-_UNIT_SAMPLES = 15
-_SEARCHED = 15.0  # s of samples in which a mistake is sought
-_PAUSES = (4.0, 60.0)  # s between searches: the pause doubles while they find nothing
-_TURNING = 0.15  # rad/s RMS, from which a search that finds nothing clears an earlier finding
 
 
 class Monitor:
     """Call `problems` about once a second, and `notes` after it."""
 
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
+    def __init__(self, intake: Intake, executor: Executor | None = None) -> None:
+        self._intake, self._executor = intake, executor
         self._history: deque[tuple[float, Counter[str]]] = deque([(0.0, Counter())])
         self._recent: Counter[str] = Counter()  # what has been counted within the span
         self._elapsed, self._newest = 0.0, 0  # a clock that steps of the stamps leave alone
@@ -41,8 +34,7 @@ class Monitor:
 
     def forget_mistakes(self) -> None:
         """For new settings, under which the samples so far say nothing."""
-        self._mistakes: list[Finding] = []
-        self._search_due, self._pause = 0.0, _PAUSES[0]
+        self._search = Search(self._elapsed, self._executor)
         for feed in self._intake.feeds.values():
             feed.recent.clear()
 
@@ -50,11 +42,21 @@ class Monitor:
         """Sentences, each with a cause and a cure. None if all is well."""
         self._count(health)
         ignored = () if settings.frame == "map" else ("accel",)
-        feeds = [f for g, f in self._intake.feeds.items() if f.count and g not in ignored]
+        feeds = [
+            feed
+            for group, feed in self._intake.feeds.items()
+            if feed.count and group not in ignored and getattr(settings, SECTIONS[group]).enabled
+        ]
         problems = [f"Waiting for {health.waiting_for}."] if health.waiting_for else []
         problems += health.notices
         for feed in feeds:
             problems += self._of_sensor(feed, health)
+        problems += [
+            f"A sample of {SECTIONS[group]} has {feed.other_width} readings, but its settings "
+            f"describe {feed.width}, so it is not used."
+            for group, feed in self._intake.feeds.items()
+            if feed.other_width
+        ]
         problems += self._of_stamps(settings)
         if self._recent["restarts"]:
             problems.append(
@@ -62,10 +64,9 @@ class Monitor:
                 "corrupt gyro, or a sensor that contradicted it. If that recurs, set gyro.range "
                 "and check units and axes."
             )
-        findings = list(wrong_units(_log(feeds, _UNIT_SAMPLES), settings))
-        self._search(feeds, bool(problems), settings)
-        findings += [f for f in self._mistakes if f.advice not in {f.advice for f in findings}]
-        return [f"{finding.text} {finding.advice}" for finding in findings] + problems
+        is_troubled = bool(problems) or health.is_contradicted
+        findings = self._search.findings(feeds, settings, self._elapsed, is_troubled)
+        return [f"{f.text} {f.advice}".strip() for f in findings] + problems
 
     def notes(self) -> list[str]:
         """What the drivers do that has been made good, and is no cause for a warning."""
@@ -84,21 +85,21 @@ class Monitor:
         self._elapsed += step if 0 < step < _SPAN / 2 else _SPAN / 2 if step > 0 else 1.0
         self._newest = newest
 
-        counts = Counter({**health.counts, "resets": health.resets})
-        counts["zero rates"] = intake.zero_rates
+        counts = {**health.counts, "resets": health.resets, "zero rates": intake.zero_rates}
         counts["accelerations alone"] = intake.accelerations_alone
         for group, feed in intake.feeds.items():
-            counts.update({f"{group} {n}": getattr(feed, n) for n in ("count", "marked", "spread")})
+            if feed.count:
+                counts |= {f"{group} {n}": getattr(feed, n) for n in ("count", "marked", "spread")}
         for group, sensor in health.sensors.items():
             names = "rejected", "invalid", "saturated"
-            counts.update({f"{group} {name}": getattr(sensor, name) for name in names})
+            counts |= {f"{group} {name}": getattr(sensor, name) for name in names}
         while len(self._history) > 1 and self._elapsed - self._history[1][0] >= _SPAN:
             self._history.popleft()
-        self._recent = counts - self._history[0][1]
-        self._history.append((self._elapsed, counts))
+        self._recent = Counter(counts) - self._history[0][1]
+        self._history.append((self._elapsed, Counter(counts)))
 
     def _of_sensor(self, feed: Feed, health: Health) -> Iterator[str]:
-        group, name, recent = feed.group, NAMES[feed.group], self._recent
+        group, name, recent = feed.group, SECTIONS[feed.group], self._recent
         count = recent[f"{group} count"]
 
         def mostly(fate: str) -> bool:
@@ -107,7 +108,7 @@ class Monitor:
         if mostly("marked"):
             yield (
                 f"The {name}'s covariance is -1 or huge, which says that its samples are to be "
-                f"ignored. If they are sound, set {SECTIONS[group]}.use_covariance to false."
+                f"ignored. If they are sound, set {name}.use_covariance to false."
             )
         elif mostly("invalid") or (group == "gyro" and recent["gyro invalid"]):
             yield (
@@ -141,32 +142,3 @@ class Monitor:
             yield f"Samples are being dropped ({', '.join(dropped)})."
         if recent["duplicates"] > max(recent["gyro count"] / 2, _FEWEST):
             yield "Many samples repeat a stamp, and are dropped. Stamp each with its own time."
-
-    def _search(self, feeds: list[Feed], is_troubled: bool, settings: Settings) -> None:
-        """`inspect`'s search for a mistake in units or axes: too slow to run without cause."""
-        if not (is_troubled or self._mistakes):
-            self._pause = _PAUSES[0]
-        elif self._elapsed >= self._search_due:
-            log = _log(feeds, since=self._newest - round(_SEARCHED * NANOSECONDS))
-            found = [f for f in diagnose(log, settings) if f.level in ("problem", "warning")]
-            turns = "gyro" in log and np.nanmean(log["gyro"].values ** 2) > _TURNING**2 / 3
-            if found or turns:
-                self._mistakes = found
-            self._search_due = self._elapsed + self._pause
-            self._pause = _PAUSES[0] if found else min(2 * self._pause, _PAUSES[1])
-
-
-def _log(feeds: list[Feed], most: int = 0, since: int = 0) -> Log:
-    """The newest finite samples of each feed, back to a step of its clock."""
-    log = {}
-    for feed in feeds:
-        rows = [feed.recent[-k] for k in range(min(most, len(feed.recent)), 0, -1)]
-        if len(rows := rows or list(feed.recent)) < _FEWEST:
-            continue
-        times, values = (np.array(column) for column in zip(*rows, strict=True))
-        first = np.flatnonzero(np.diff(times) < 0).max(initial=-1) + 1
-        kept = (times >= since) & (np.abs(values) < _LARGEST).all(axis=1)
-        kept[:first] = False
-        if kept.any():
-            log[feed.group] = Stream(times[kept], values[kept])
-    return log

@@ -80,9 +80,8 @@ class Watch:
     def problems(self, paced: bool) -> list[str]:
         """In a `paced` graph, silence by the wall clock means nothing: the simulation may wait."""
         source = self.source
-        found = [f"{source.name} had {source.malformed} unreadable messages."] * (
-            source.malformed > 0
-        )
+        unreadable = f"{source.name} had {source.malformed} unreadable messages."
+        found = [f"{unreadable} {source.why_malformed}".strip()] * (source.malformed > 0)
         if self.is_alive:
             if source.is_unstamped and self.needs_stamps:
                 found.append(f"{source.name} has zero stamps: its driver must fill header.stamp.")

@@ -3,22 +3,30 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import attrgetter
 from typing import Any, ClassVar
 
 from attitude_estimation import jit
 from attitude_estimation.estimator import Estimate, Estimator
 from attitude_estimation.estimator.health import Health
 from attitude_estimation.evaluation.monitoring import Intake, Monitor, Sample, input_keys
-from attitude_estimation.ros.launching.graph import SENSOR_NODES, estimator_schedule
+from attitude_estimation.ros.launching.graph import estimator_schedule
 from attitude_estimation.ros.nodes.backlog import Backlog
 from attitude_estimation.ros.nodes.base import AttitudeNode, Diagnosis
 from attitude_estimation.ros.nodes.diagnostics import Watch, clocks_apart
 from attitude_estimation.ros.nodes.mountings import TreeListener, find_mountings
 from attitude_estimation.ros.transport.topics import Topic
 from attitude_estimation.ros.transport.wire import Imu, Numbers
+from attitude_estimation.rotations import IDENTITY
 from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.settings import Settings, override
+
+
+def needs_gyro(settings: Settings) -> bool:
+    has_other_model = settings.filter == "gyroless" or settings.propagation not in ("auto", "gyro")
+    return settings.gyro.enabled and not has_other_model
 
 
 class EstimatingNode(AttitudeNode):
@@ -27,9 +35,10 @@ class EstimatingNode(AttitudeNode):
     FIXED: ClassVar[tuple[str, ...]] = (
         *("epoch", "magnetometer.calibration", "initial", "ros.mounting_from_tf"),
     )
-    LIVE = (
-        *("filter", *SENSOR_NODES.values(), "accelerometer", "spacecraft", "ground", "timing"),
-        *("ekf", "ukf", "mmae", "lmm", "gyroless", "acquisition", "gate", *input_keys(*SECTIONS)),
+    LIVE: ClassVar[tuple[str, ...]] = (
+        *("filter", "propagation", "consider", "body", "spacecraft", "ground", "timing"),
+        *("ekf", "ukf", "mmae", "lmm", "gyroless", "acquisition", "gate"),
+        *(*SECTIONS.values(), *input_keys(*SECTIONS)),
     )
     HISTORY = True
 
@@ -44,7 +53,7 @@ class EstimatingNode(AttitudeNode):
         self.listener = TreeListener(self)
         self.frames: dict[str, str] = {}  # each sensor's frame_id, by its section
         self._mountings: dict[str, Any] = {}  # from /tf_static
-        self._monitor = Monitor(self.intake)
+        self._monitor = Monitor(self.intake, ThreadPoolExecutor(max_workers=1))
 
         planned = [override(settings, {k: value}) for _, k, value in estimator_schedule(settings)]
         for upcoming in (settings, *planned):
@@ -124,11 +133,12 @@ class EstimatingNode(AttitudeNode):
         self.intake.configure(settings)
         if settings.input != self.settings.input:
             self._reset()  # what it learnt from misread samples is worth nothing
-        self.gyro.needed = settings.filter != "gyroless"
+        self.gyro.needed = needs_gyro(settings)
         self._apply(settings)
 
     def _apply(self, settings: Settings) -> None:
-        settings = override(settings, self._mountings)
+        unset = {k: q for k, q in self._mountings.items() if attrgetter(k)(settings) == IDENTITY}
+        settings = override(settings, unset)
         if settings.filter != self.estimator.settings.filter:
             self.switches.append((self.newest_stamp(), settings.filter))
         if settings != self.estimator.settings:
@@ -178,6 +188,10 @@ class EstimatingNode(AttitudeNode):
         for group, sensor in health.sensors.items():
             for name in ("used", "rejected", "invalid", "stuck", "saturated", "mean_nis"):
                 values[f"{group}.{name}"] = getattr(sensor, name)
+        for name, block in self.estimator.parameters().items():
+            for label, value, sigma in zip(block.labels, block.estimate, block.sigma, strict=True):
+                key = f"{name}.{label}".rstrip(".")
+                values |= {key: float(value), f"{key}_sigma": float(sigma)}
         values |= {f"weight.{member}": weight for member, weight in health.weights.items()}
         for name, (mean, sigma) in health.noise.items():
             values |= {f"noise.{name}": mean, f"noise.{name}_sigma": sigma}

@@ -57,7 +57,8 @@ def find_mountings(
     found: dict[str, Any] = {}
     unknown: dict[str, list[str]] = {}
     for section, frame in frames.items() if settings.ros.mounting_from_tf else ():
-        if frame in ("", body) or getattr(settings, section).mounting != IDENTITY:
+        stated = getattr(settings, section)
+        if frame in ("", body) or not stated.enabled or stated.mounting != IDENTITY:
             continue
         if (rotation := tree.rotation(body, frame)) is None:
             unknown.setdefault(frame, []).append(f"{section}.mounting")

@@ -2,11 +2,12 @@
 
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from attitude_estimation import rotations
+from attitude_estimation.ros.transport.wire import EncodingError
 from attitude_estimation.samples import Floats
 
 _ORIGIN = 4  # alignment counts from the end of the encapsulation
@@ -24,10 +25,12 @@ def frame_name(text: bytes) -> str:
 
 
 def read_links(data: bytes) -> Iterator[Link]:
-    """The transforms of a TFMessage. Raises struct.error or IndexError if it is cut short."""
+    """The transforms of a TFMessage. Raises struct.error or IndexError if it is unreadable."""
+    if data[:2] not in (b"\0\0", b"\0\1"):
+        raise EncodingError(data)
     order, offset = "><"[data[1] & 1], 0
 
-    def take(layout: str, alignment: int) -> tuple:  # type: ignore[type-arg]
+    def take(layout: str, alignment: int) -> tuple[Any, ...]:
         nonlocal offset
         start = offset + -offset % alignment
         offset = start + struct.calcsize(order + layout)

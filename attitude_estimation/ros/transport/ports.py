@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from attitude_estimation.ros.transport import wire
+from attitude_estimation.ros.transport import codecs, wire
 from attitude_estimation.ros.transport.frames import frame_name
 from attitude_estimation.ros.transport.topics import Topic
 from attitude_estimation.samples import NEVER
@@ -41,7 +41,7 @@ class Output:
 
     def set_frames(self, frames: Sequence[str]) -> None:
         self.frames = tuple(frames)
-        self._write = wire.Writer(self._type, frames).write
+        self._write = codecs.writer(self._type, frames)
 
     def send(self, stamp: int, *numbers: float) -> None:
         """Publish a message's doubles, in the order of its fields."""
@@ -98,11 +98,12 @@ class Input(RawInput):
         jumped_back: Callable[[], None],
     ) -> None:
         super().__init__(node, topic, profile, callback)
-        self._read = wire.Reader(topic.type).read
+        self._read = codecs.reader(topic)
         self._jumped_back = jumped_back
         self.window = window  # ns that a stamp may go back without it being a jump
         self.last = self.reached = NEVER
         self.malformed = self._zeros = 0
+        self.why_malformed = ""
         self.frame = ""  # of the newest message
         self._frame_bytes = b"\xff"  # its length and text, as they are sent
 
@@ -122,8 +123,9 @@ class Input(RawInput):
         self.count += 1
         try:
             stamp, numbers = self._read(data)
-        except (struct.error, IndexError):
+        except (struct.error, IndexError) as error:
             self.malformed += 1
+            self.why_malformed = str(error) if isinstance(error, wire.EncodingError) else ""
             return
         if not data.startswith(self._frame_bytes, _FRAME):
             self._note_frame(data)

@@ -75,3 +75,13 @@ def test_the_node_names_a_wrong_unit(rig):
     _, output = start(rig, {})
     send(rig, flight(30, 20.0), range(30), output, factor=1e4)
     assert "probably in gauss" in rig.status("calibrator", "times the field").message
+
+
+def test_a_calibration_survives_a_clock_step(rig):
+    log = flight(100, 20.0)
+    _, output = start(rig, {})
+    send(rig, log, range(100), output)
+    send(rig, log, range(10, 16), output)
+    assert stamp_of(output[-1]) - 1 == log["mag"].times[15]
+    strength = np.linalg.norm(log["ref"].values[15])
+    assert np.linalg.norm(vectors(output)[-1]) == pytest.approx(strength, abs=3e-7)

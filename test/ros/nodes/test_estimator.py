@@ -166,7 +166,7 @@ def test_reset_forgets_the_attitude(rig):
     client, log = Client(rig), flight()
     client.play(log, 0, 5)
     assert rig.call("estimator/reset").success
-    assert "Waiting for a usable star tracker" in rig.status("estimator").message
+    assert "Waiting for a usable sample" in rig.status("estimator").message
     client.play(log, 5)
     assert rig.status("estimator").message == "Tracking with ekf."
 
@@ -199,7 +199,7 @@ def test_diagnostics_name_a_missing_publisher_and_a_qos_mismatch(rig):
     rig.add("estimator", RELIABLE)
     status = rig.status("estimator", saying="/imu/data_raw has no publisher")
     assert status.level == status.WARN
-    assert "No publisher on any of /imu/mag" in status.message
+    assert "No publisher on any of /star_tracker/attitude" in status.message
     rig.publisher(topics.GYRO, reliable=False, wait=False)
     assert rig.status("estimator", saying="QoS mismatch on /imu/data_raw")
 
