@@ -16,7 +16,7 @@ from benchmarks.peers import (
     with_filterpy,
     with_imu_filters,
 )
-from benchmarks.timing import TARGET_COLUMNS, at_least, at_most, best_of
+from benchmarks.timing import best_of, ratios
 
 
 def _ours(name: str, log: Log, settings: Settings) -> Result:
@@ -57,16 +57,16 @@ def run() -> list[Table]:
         (job.name, name, number(1e6 * cost[key], 3), number(errors[key], 3))
         for key, (job, name, _, _) in field.items()
     ]
-    ratios = [
-        at_least("filterpy UKF / ukf", cost["filterpy"] / cost["mag ukf"], 150),
-        at_least("Basilisk / ukf, star tracker", cost["basilisk"] / cost["star ukf"], 5),
-        at_least("generalized-adcs UKF / ukf", cost["adcs ukf"] / cost["mag ukf"], 100),
-        at_least("generalized-adcs MEKF / ekf", cost["adcs ekf"] / cost["mag ekf"], 100),
-        at_least("ahrs / ekf, magnetometer", cost["ahrs"] / cost["mag ekf"], 400),
-        at_least("ahrs / ekf, ground IMU", cost["ahrs"] / cost["ground ekf"], 400),
-        at_most("ekf, magnetometer / vqf", cost["mag ekf"] / cost["vqf"], 1.5),
-        at_most("ekf, ground IMU / vqf", cost["ground ekf"] / cost["vqf"], 1.5),
-    ]
+    comparisons = {
+        "filterpy UKF / ukf": cost["filterpy"] / cost["mag ukf"],
+        "Basilisk / ukf, star tracker": cost["basilisk"] / cost["star ukf"],
+        "generalized-adcs UKF / ukf": cost["adcs ukf"] / cost["mag ukf"],
+        "generalized-adcs MEKF / ekf": cost["adcs ekf"] / cost["mag ekf"],
+        "ahrs / ekf, magnetometer": cost["ahrs"] / cost["mag ekf"],
+        "ahrs / ekf, ground IMU": cost["ahrs"] / cost["ground ekf"],
+        "ekf, magnetometer / vqf": cost["mag ekf"] / cost["vqf"],
+        "ekf, ground IMU / vqf": cost["ground ekf"] / cost["vqf"],
+    }
     method = (
         "A step is one gyro sample and one reading of each other sensor. Ours is `Estimator.run`, "
         "with ordering, screening, gating and output. CPU time on one core, best of five. The "
@@ -78,5 +78,5 @@ def run() -> list[Table]:
     )
     return [
         Table("Filter steps", ("Data", "Filter", "Step (us)", "RMS error (deg)"), rows, method),
-        Table("Filter steps: ratios of time", TARGET_COLUMNS, ratios, caveat),
+        ratios("Filter steps: ratios of time", comparisons, caveat),
     ]

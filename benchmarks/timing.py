@@ -25,13 +25,3 @@ def best_of(contenders: Mapping[Key, Timed], rounds: int = 5) -> dict[Key, float
 def ratios(title: str, comparisons: Mapping[str, float], note: str = "") -> Table:
     rows = [(comparison, number(ratio, 3)) for comparison, ratio in comparisons.items()]
     return Table(title, ("Comparison", "Ratio"), rows, note)
-
-
-TARGET_COLUMNS = ("Comparison", "Ratio")
-
-
-def at_least(comparison: str, ratio: float, _: float) -> tuple[str, str]:
-    return comparison, number(ratio, 3)
-
-
-at_most = at_least

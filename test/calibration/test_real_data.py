@@ -54,7 +54,7 @@ def test_the_drift_of_suchai_is_followed(real_data):
     settings = load_settings(None, changes)
     recording = open_recording([folder / "gyros-S3-240823-full.xlsx"], settings, groups=["mag"])
     log = Preparer(settings).run(recording.read())
-    lengths = np.linalg.norm([log["mag"].values, log["ref"].values], axis=2)
+    lengths = np.linalg.norm([log["mag_calibrated"].values, log["ref"].values], axis=2)
     late = log["mag"].times > log["mag"].times[0] + 900e9
     assert np.sqrt(np.mean((lengths[0] - lengths[1])[late] ** 2)) < 6e-7
 

@@ -58,7 +58,7 @@ def test_the_mounting_in_a_file_is_applied(tmp_path):
     calibrated(log, magnetometer__mounting=mounting.as_quat())[0].save(path)
     settings = load_settings(None, {"magnetometer.calibration": str(path)})
     field_body = tumble(np.arange(900.0)).inv().apply(log["ref"].values)
-    assert np.abs(Preparer(settings).run(log)["mag"].values - field_body).max() < 3e-7
+    assert np.abs(Preparer(settings).run(log)["mag_calibrated"].values - field_body).max() < 3e-7
 
 
 def test_there_is_nothing_to_save_at_first(tmp_path):

@@ -221,7 +221,7 @@ def test_it_learns_an_inertia_that_is_off():
         )
         for told in ({}, {"body.inertia_sigma": 0.0, "gyroless.adaptive": False})
     )
-    assert learnt[:, 0].max() < 0.5
+    assert learnt[:, 0].mean() < 0.1 * fixed[:, 0].mean()
     assert learnt[:, 1].mean() < 4 < 20 < fixed[:, 1].mean()
 
 

@@ -103,6 +103,8 @@ def test_a_measurements_columns_are_its_derivatives(sensor):
 
     listed = set()
     for seen in observations:
+        if seen.form == VECTOR:  # the columns are those of a reading that is as predicted
+            seen.reference += residual(seen, 0 * sizes)[0]
         _, linear = residual(seen, 0 * sizes)
         columns = dict(zip(linear.states[: linear.count], linear.columns, strict=False))
         listed |= set(columns)

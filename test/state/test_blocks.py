@@ -1,9 +1,11 @@
 import shutil
 from pathlib import Path
 
+import erfa
 import numpy as np
 import pytest
 from every_error import SETTINGS, attitude_nees
+from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Estimator, InputError, Stream, load_settings
 from attitude_estimation.sensors.common.stated_blocks import (
@@ -86,13 +88,16 @@ def test_latency_and_alignment_are_learnt(imager):
     assert not estimator.health().notices
 
 
-def test_trackers_that_disagree_without_a_block_are_named(imager):
+def test_trackers_that_disagree_without_a_block_are_named():
     plain = {
-        "star_tracker2.mounting_sigma": 0,
-        "star_tracker.drift_sigma": 0,
-        "star_tracker2.drift_sigma": 0,
+        f"star_tracker{n}.{e}_sigma": 0 for n in ("", 2) for e in ("mounting", "latency", "drift")
     }
-    (notice,) = finished(*imager, plain)[0].health().notices
+    askew = {"simulation.errors": [f"star_tracker2.mounting={MOUNTING.tolist()}"]}
+    sound, settings = (
+        load_settings("imager", SHORT | plain | e) for e in ({"simulation.errors": []}, askew)
+    )
+    assert not finished(sound, simulate(sound))[0].health().notices
+    (notice,) = finished(settings, simulate(settings))[0].health().notices
     assert "star_tracker2.mounting_sigma" in notice
     assert int(notice.split()[4]) == pytest.approx(
         np.degrees(np.linalg.norm(MOUNTING)) * 3600, abs=20
@@ -115,9 +120,6 @@ def test_a_tracker_that_shifts_is_aligned_again():
 
 
 def test_aberration_is_the_shift_of_the_stars_that_erfa_gives():
-    import erfa
-    from scipy.spatial.transform import Rotation
-
     time = np.array([1_780_000_000 * 10**9])
     velocity = erfa.epv00(2440587.5, 1_780_000_069.184 / 86400)[1]["v"] / erfa.DC
     true = Rotation.random(1, 3)[0]
