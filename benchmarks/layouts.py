@@ -103,7 +103,7 @@ def run() -> list[Table]:
     comparisons["Imager: 26 states / 6"] = cost["Imager", "26"] / cost["Imager, no errors", "6"]
     rows = [(*key, number(1e6 * seconds, 3)) for key, seconds in cost.items()]
     note = f"Compilations on going from 6 states to 26: {len(compilations.buffer) // 2}."
-    method = "A step is a gyro sample; the imager's two trackers come at every fifth. CPU time, best of 15."
+    method = "A step is a gyro sample. The imager has two fixes in five. CPU time, best of 15."
     return [
         Table("Layouts", ("Data", "States", "Step (us)"), rows, method),
         ratios("Layouts: ratios of time", comparisons, note),

@@ -16,6 +16,7 @@ from attitude_estimation.filters.prior import GYRO_MODELS, Prior
 from attitude_estimation.filters.ud import Ud
 from attitude_estimation.filters.ukf import Ukf
 from attitude_estimation.samples import Floats, Stamps
+from attitude_estimation.sensors.common.dispatch import BODY
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.belief import Belief
 from attitude_estimation.state.layout import BASIC, Layout
@@ -147,6 +148,16 @@ def _gyroless(prior: Prior, name: str, propagation: str) -> Design:
     if has_norm:
         made.members[0].layout.states = gyroless_norm.STATES
     return made
+
+
+def standby(prior: Prior) -> Design | None:
+    """The filter that learns the body's blocks, if any, beside one that follows the gyro."""
+    blocks = prior.layout(("body.rate",), with_body=True).blocks.values()
+    layout = Layout(block for block in blocks if block.owner == BODY)
+    if layout.states == BASIC or not prior.settings.spacecraft.inertia:
+        return None
+    family = Gyroless(euler_model.describe_model(prior.settings), linearised=True)
+    return _design(prior, "standby", "dynamics", family, [layout], (1, 1, 1, False, 0.0, 0.0))
 
 
 def _design(

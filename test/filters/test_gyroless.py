@@ -243,3 +243,33 @@ def test_a_tracker_alone_gives_the_rate(enabled):
     assert 1.5 < errors(estimates, log)[1].mean() < 5
     assert estimator.health().counts["restarts"] == 0
     assert any("no gyro" in notice for notice in estimator.health().notices) == enabled
+
+
+def test_the_body_is_learnt_while_the_gyro_lives_and_serves_when_it_dies():
+    changes = {
+        **WHEELS,
+        **BODY,
+        "filter": "ekf",
+        "simulation.duration": 1500,
+        "simulation.random_rate": np.radians(1),
+        "simulation.star_tracker.enabled": False,
+        "simulation.schedule": [
+            *WHEELS["simulation.schedule"],
+            "220 control.torque=[0, 0, 0]",
+            "1200 simulation.gyro.fault=dropout",
+        ],
+    }
+    settings, scores = load_settings("npsat1", changes), []
+    for seed in range(10):
+        true, estimator = {}, Estimator(settings)
+        log = simulate(settings, seed, errors=true)
+        estimator.process(delivered_between(sensed(log), 0, 1190 * 10**9))
+        assert estimator.health().filter == "ekf"
+        for name in ("body.dipole", "body.inertia"):
+            found = estimator.parameters()[name]
+            scores += list((found.estimate - true[name]) / found.sigma)
+            assert np.median(found.sigma / found.prior_sigma) < 0.25
+        estimates = estimator.run(delivered_between(sensed(log), 1190 * 10**9, 10**18))
+        assert estimator.health().filter == "gyroless"
+        assert errors(estimates, log)[0].max() < 1.0
+    assert 0.1 < np.mean(np.square(scores)) < 1.6

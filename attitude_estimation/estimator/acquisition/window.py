@@ -82,7 +82,8 @@ def window_nodes(window: Window, ring: Array[Node]) -> Array[Node]:
     nodes = ring[first : first + count]
     if len(nodes) < count:
         nodes = ring[(first + np.arange(count)) % CAPACITY]
-    window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), 60)
+    most = 15 if window.fits_all else 60
+    window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), most)
     return nodes  # type: ignore[no-any-return]
 
 
@@ -129,7 +130,9 @@ def add_node(
     if window.stop == window.start:
         window.opened = seen.time
     # Nodes thin out as the window grows, so that a fast sensor cannot fill it.
-    window.due[seen.group] = seen.time + max(190_000_000, (seen.time - window.opened) // 100)
+    # Errors that last make close nodes worth little, and their states make each one dear.
+    spacing = (seen.time - window.opened) // (50 if window.fits_all else 100)
+    window.due[seen.group] = seen.time + max(190_000_000, spacing)
 
     node = nodes[window.stop % CAPACITY]
     window.stop += 1

@@ -10,6 +10,7 @@ from attitude_estimation.estimator.acquisition.window import CAPACITY, Node
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import loop, output
 from attitude_estimation.estimator.tracking.conditioning import Anywhere, OnGround
+from attitude_estimation.estimator.tracking.standby import Standby
 from attitude_estimation.estimator.tracking.track import NO_REQUEST, TRACKING, Track, start_track
 from attitude_estimation.estimator.tracking.tuning import Tuning, tune
 from attitude_estimation.filters import catalog, gyro_model
@@ -18,6 +19,7 @@ from attitude_estimation.filters.family import Work
 from attitude_estimation.filters.prior import Prior
 from attitude_estimation.jit import compiled_variant
 from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.samples import NEVER
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.belief import Belief, Parameter
@@ -30,7 +32,7 @@ class Wants(NamedTuple):
 
     details: bool = False
     tapes: bool = False
-    notes_parameters: bool = False
+    history: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Setup:
     design: Design
     tunings: Array[Tuning]
     fallen_back: bool
+    standby: Design | None  # learns the body's blocks while the gyro is in charge
 
     @property
     def settings(self) -> Settings:
@@ -52,6 +55,7 @@ class Snapshot(NamedTuple):
     start: Belief
     track: bytes
     members: bytes
+    standby: bytes
 
 
 @lru_cache(maxsize=32)
@@ -63,9 +67,11 @@ def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> 
         name, propagation = "gyroless", catalog.fall_back_of(settings)
     design = catalog.design(prior, catalog.GUESS if acquiring else name, propagation)
     tunings = tune(prior, design)
-    for field, value in {**wants._asdict(), "fallen_back": fallen_back}.items():
-        tunings[field] = value
-    return Setup(prior, design, tunings, fallen_back)
+    tuning = tunings[0]
+    tuning.details, tuning.tapes, tuning.fallen_back = wants.details, wants.tapes, fallen_back
+    return Setup(
+        prior, design, tunings, fallen_back, catalog.standby(prior) if design.uses_gyro else None
+    )
 
 
 class Core:
@@ -92,13 +98,15 @@ class Core:
         self._install(setup_of(prior, prior.settings.acquisition.enabled, False, wants))
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.setup, self.start, bytes(self._memory), self._changing.tobytes())
+        memory = bytes(self._memory), self._changing.tobytes(), self._standby_memory.tobytes()
+        return Snapshot(self.setup, self.start, *memory)
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot.setup is not self.setup:
             self._install(snapshot.setup)
         self.start, self._memory[:] = snapshot.start, snapshot.track
         self._changing[:] = np.frombuffer(snapshot.members, np.uint8).reshape(len(self.members), -1)
+        self._standby_memory.flat = np.frombuffer(snapshot.standby, np.uint8)
         del self.history[self.track.written.parameters :]
 
     def run(self, timeline: Timeline, index: int, stop: int) -> tuple[int, int]:
@@ -114,6 +122,9 @@ class Core:
         if not setup.design.uses_gyro:
             belief["gyro.bias"][:] = track.gyro.idle_bias
             return belief
+        if setup.standby:
+            body = catalog.merge(setup.standby, self.standbys["member"], setup.prior.belief)
+            belief.take(body, setup.standby.blocks[1:])
         outputs, gyro = self.members[: setup.tunings[0].bank.outputs], track.gyro
         rates = outputs["rate"]
         if gyro.period > 0.0:
@@ -133,7 +144,8 @@ class Core:
         """What is known of each block of the filter that the settings name."""
         setup = self.setup
         design = setup_of(setup.prior, False, setup.fallen_back, self.wants).design
-        names = [name for name in design.blocks if name not in ("body.rate", "body.acceleration")]
+        blocks = design.blocks + (setup.standby.blocks if setup.standby else [])
+        names = [name for name in blocks if name not in ("body.rate", "body.acceleration")]
         return self.belief().parameters(names, setup.prior.belief)
 
     def hand_over(
@@ -147,7 +159,12 @@ class Core:
         if setup is not self.setup or len(self.members) > 1:
             self._install(setup)
         self.track.gyro.idle_bias = belief["gyro.bias"]
-        catalog.load(setup.design, self.members, belief.within(prior.belief))
+        belief = belief.within(prior.belief)
+        catalog.load(setup.design, self.members, belief)
+        if setup.standby:
+            catalog.load(setup.standby, self.standbys["member"], belief)
+            self.standbys[0].time = NEVER
+        self.track.timer = NEVER if setup.standby or self.wants.history else -NEVER
 
     def _install(self, setup: Setup) -> None:
         """Make room for a filter. The track carries over."""
@@ -159,6 +176,12 @@ class Core:
         for bank in banks:
             as_bytes(bank)[:, : used.stop] = as_bytes(design.members)[:, : used.stop]
         self._changing = as_bytes(self.members)[:, used]
+        self.standbys = Standby.zeros(1 if setup.standby else 0)
+        self._standby_memory = as_bytes(self.standbys)
+        if setup.standby:
+            self.standbys["member"] = setup.standby.members
+            unused = Member.DTYPE.itemsize - changing_bytes(setup.standby.members).stop
+            self._standby_memory = self._standby_memory[:, :-unused]
         track.step.mounting = setup.tunings[0].sensors[GYRO].to_body
         track.context.has_gravity &= design.uses_gyro
         conditioner = OnGround() if track.context.on_ground and design.uses_gyro else Anywhere()

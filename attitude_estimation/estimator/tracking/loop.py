@@ -15,17 +15,12 @@ from attitude_estimation.estimator.acquisition.window import (
 )
 from attitude_estimation.estimator.ordering.events import (
     DIPOLE,
-    POS,
-    REF,
-    SKY,
-    SWITCH,
-    TORQUE,
 )
 from attitude_estimation.estimator.tracking import output, torques
-from attitude_estimation.estimator.tracking.conditioning import condition
-from attitude_estimation.estimator.tracking.gate import check_length, weigh_systematic_error
+from attitude_estimation.estimator.tracking.gate import weigh_systematic_error
+from attitude_estimation.estimator.tracking.intake import take
 from attitude_estimation.estimator.tracking.output import Detail, Innovation, Row, Taped
-from attitude_estimation.estimator.tracking.rates import gyro_is_silent, plan_step, take_gyro
+from attitude_estimation.estimator.tracking.rates import plan_step
 from attitude_estimation.estimator.tracking.recovery import (
     compare_trackers,
     note_fused,
@@ -34,20 +29,14 @@ from attitude_estimation.estimator.tracking.recovery import (
 from attitude_estimation.estimator.tracking.track import (
     ACQUIRING,
     ADRIFT,
-    CONFIGURE,
     FIT,
     FIX,
-    GYRO_BACK,
-    GYRO_LOST,
-    MAX_PENDING,
-    NOTE_PARAMETERS,
-    RELEARN,
+    NO_REQUEST,
+    TIMER,
     TRACKING,
-    WAITING,
     Track,
 )
-from attitude_estimation.estimator.tracking.tuning import IF_SILENT, Tuning
-from attitude_estimation.filters import gyro_model
+from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters.bank import FAILED, FUSED, fuse, leader_index
 from attitude_estimation.filters.family import (
     Work,
@@ -59,15 +48,8 @@ from attitude_estimation.filters.family import (
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats, Stamps
-from attitude_estimation.sensors.common import context, dispatch
 from attitude_estimation.sensors.common.dispatch import GYRO
-from attitude_estimation.sensors.common.screening import (
-    LARGEST,
-    begin,
-    screen,
-)
 from attitude_estimation.state.records import (
-    READINGS,
     VECTOR,
     Member,
     Observation,
@@ -76,7 +58,6 @@ from attitude_estimation.structs import Array, Element
 
 _ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise
 _ADRIFT_AFTER_FIX = 3.0**2
-_DEAD = 1_000_000_000  # ns of silence, at least, before a gyro is given up
 
 
 class Rings(NamedTuple):
@@ -246,114 +227,6 @@ def _catch_up(
 
 
 @kernel
-def _note_context(track: Track, tuning: Tuning, kind: int, sample: Floats) -> None:
-    """Keep a model vector or a command. Every filter does, so that a hand-over finds them."""
-    value = so3.vector_at(sample, 0)
-    size = abs(value[0]) + abs(value[1]) + abs(value[2])
-    if not size < LARGEST:
-        return
-    if kind == REF:
-        if size > 1.0 / LARGEST:
-            context.note_field(track.context, value)
-    elif kind == POS:
-        context.note_position(track.context, value)
-    elif kind == SKY:
-        so3.put_vector(track.context.sun, 0, value)
-        so3.put_vector(track.context.earth_velocity, 0, so3.vector_at(sample, 3))
-    elif kind == DIPOLE:
-        so3.put_vector(track.context.dipole, 0, value)
-    elif kind == TORQUE:
-        torques.note_command(track.torques, track.now, value)
-    else:
-        gained = so3.subtract(value, so3.vector_at(tuning.wheel_momentum, 0))
-        torques.note_momentum(track.torques, track.now, gained)
-
-
-@kernel
-def _observe(
-    family: Any, track: Track, tuning: Tuning, member: Member, work: Work, kind: int, sample: Floats
-) -> int:
-    """Make observations from a sample, after those that are pending. Returns how many."""
-    tuned, status, made = (
-        tuning.sensors[kind],
-        track.sensors[kind],
-        track.pending[track.pending_count :],
-    )
-    if not screen(tuned, status, track.now, sample, True):
-        return 0
-    track.context.acquiring = track.phase != TRACKING and tuning.acquires
-    track.trackers |= (1 << tuned.tracker) >> 1
-    begin(made[0], tuned, track.now)
-    count = dispatch.observe(tuned, status, track.context, sample, made)
-    for k in range(count):
-        seen = made[k]
-        seen.modelled &= seen.form == READINGS or member.layout.has_blocks[kind] > 0
-        if seen.modelled:
-            rate = so3.vector_at(member.rate, 0)
-            if tuning.uses_gyro and track.gyro.time != NEVER:
-                reading = so3.vector_at(track.gyro.rate, 0)
-                rate = gyro_model.body_rate(member.layout, member.x, track.step, reading)
-            so3.put_vector(seen.rate, 0, rate)
-        if tuned.checks_length and not track.context.has_gravity:
-            lingers = check_length(
-                family, member, tuned, status, track.window, tuning.gate, seen, work
-            )
-            if lingers and tuning.may_jump[kind] and track.phase == TRACKING:
-                track.request, track.recovery.jumped = RELEARN, kind
-        if seen.systematic > 0.0:
-            seen.repeats = tuned.error_time / max(status.period, 1e-3)
-    return int(count)
-
-
-@kernel
-def _take(
-    conditioner: Any,
-    family: Any,
-    track: Track,
-    tuning: Tuning,
-    member: Member,
-    work: Work,
-    kind: int,
-    sample: Floats,
-) -> None:
-    """Take in one event, and decide whether the filter moves now."""
-    starts = moves = False
-    if not SKY < kind < DIPOLE:
-        moves = kind <= POS and not tuning.uses_gyro
-        if kind == SWITCH:
-            track.request = CONFIGURE
-        else:
-            _note_context(track, tuning, kind, sample)
-    elif not tuning.sensors[kind].enabled:
-        return
-    elif kind == GYRO:
-        usable = take_gyro(track, tuning, sample)
-        usable = usable and condition(conditioner, family, track, tuning, member, kind)
-        if usable and tuning.fallen_back:
-            track.request = GYRO_BACK
-        starts = usable and not tuning.acquires
-        moves = usable and tuning.uses_gyro and not (track.phase == WAITING and tuning.acquires)
-    else:
-        count = _observe(family, track, tuning, member, work, kind, sample)
-        starts = moves = count > 0 and condition(conditioner, family, track, tuning, member, kind)
-        track.pending_count += count * starts
-        if tuning.uses_gyro and track.phase == TRACKING and track.now > track.filter_time:
-            moves = kind > GYRO and (gyro_is_silent(track) or track.pending_count >= MAX_PENDING)
-        if tuning.falls_back and kind > GYRO and track.phase != WAITING and gyro_is_silent(track):
-            # Without an inertia, only star trackers can do without a gyro that was never there.
-            is_alone = track.trackers > 0 and track.sensors[GYRO].last_time == NEVER
-            is_dead = track.now - max(track.gyro.time, track.first_time) > _DEAD
-            if is_dead and (tuning.falls_back == IF_SILENT or is_alone):
-                track.request = GYRO_LOST
-
-    if track.phase == WAITING and starts:
-        track.phase = ACQUIRING if tuning.acquires else TRACKING
-        track.filter_time = track.tracking_since = track.first_time = track.now
-    track.catching_up = moves and track.phase != WAITING
-    track.written.row_due |= track.phase != WAITING
-
-
-@kernel
 def _copy_bank(target: Array[Member], source: Array[Member]) -> None:
     for k in range(len(source)):
         copy_estimate(target[k], source[k])
@@ -417,23 +290,15 @@ def advance(
                 track.written.latest_row = track.written.rows - 1
             track.written.row_due = False
 
-        if index == stop:
+        if index == stop or (track.timer <= track.now and ends_epoch):
             output.note_rate_variance(family, members, track, tuning)
-            break
-        if (
-            tuning.notes_parameters
-            and ends_epoch
-            and track.written.parameters_due <= track.now > NEVER
-        ):
-            track.request = NOTE_PARAMETERS
+            track.request = NO_REQUEST if index == stop else TIMER
             break
         track.now = track.context.now = times[index]
         changes_model = not tuning.uses_gyro and (kinds[index] >= DIPOLE or kinds[index] == GYRO)
         if changes_model and NEVER < track.filter_time < track.now:
             track.catching_up = True  # before a new command, a switch or the gyro's return
         else:
-            _take(
-                conditioner, family, track, tuning, members[0], work, kinds[index], samples[index]
-            )
+            take(conditioner, family, track, tuning, members[0], work, kinds[index], samples[index])
             index += 1
     return index

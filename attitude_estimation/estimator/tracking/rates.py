@@ -72,7 +72,7 @@ def _unseen_turn(track: Track, tuning: Tuning, since: int, time: int) -> float:
 def plan_step(track: Track, tuning: Tuning, start: int, end: int) -> None:
     """Fill `track.step` with the mean gyro reading from `start` to `end`."""
     gyro, step = track.gyro, track.step
-    dt, step.warming = step.dt, track.context.warming
+    dt = step.dt
     rate, change = so3.vector_at(gyro.rate, 0), so3.vector_at(gyro.change, 0)
     roughness = so3.dot(change, change)
     variance, since, unseen_share = 0.0, gyro.time, 0.0

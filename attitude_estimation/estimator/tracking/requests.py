@@ -3,7 +3,7 @@
 from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import rest
 from attitude_estimation.estimator.ordering.timeline import Timeline
-from attitude_estimation.estimator.tracking import restarts
+from attitude_estimation.estimator.tracking import restarts, standby
 from attitude_estimation.estimator.tracking.core import Core, Wants
 from attitude_estimation.estimator.tracking.track import (
     ADRIFT,
@@ -18,11 +18,13 @@ from attitude_estimation.estimator.tracking.track import (
     MISLED,
     NO_REQUEST,
     NORTH_LOST,
-    NOTE_PARAMETERS,
     RELEARN,
+    TIMER,
+    TRACKING,
 )
+from attitude_estimation.filters.gyroless import Gyroless
 from attitude_estimation.filters.prior import Prior
-from attitude_estimation.samples import NANOSECONDS
+from attitude_estimation.samples import NANOSECONDS, NEVER
 
 _PARAMETER_SPACING = 60  # they are noted each time that the run has grown by this part of itself
 
@@ -32,6 +34,32 @@ def start(prior: Prior, wants: Wants) -> Core:
     core = Core(prior, wants)
     phase.restart(core, prior.belief.copy(), forget=prior.settings.acquisition.enabled)
     return core
+
+
+def _on_timer(core: Core) -> None:
+    track, due = core.track, -NEVER
+    if core.setup.standby:
+        if (
+            track.phase == TRACKING
+            and track.gyro.time == track.filter_time == track.now
+            and track.gyro.period
+        ):
+            _learn_body(core)
+        due = max(core.standbys[0].time + standby.PERIOD, track.now + 1)
+    if core.wants.history:
+        if track.written.parameters_due <= track.now > NEVER:
+            _note_parameters(core)
+        due = min(due, max(track.written.parameters_due, track.now + 1))
+    track.timer = due
+
+
+def _learn_body(core: Core) -> None:
+    setup, track = core.setup, core.track
+    if track.now - core.standbys[0].time >= standby.PERIOD:
+        assert setup.standby and isinstance(setup.standby.family, Gyroless)
+        row = core.rings.rows[track.written.latest_row & (len(core.rings.rows) - 1)]
+        arguments = core.standbys, core.tracks, setup.tunings, core.works
+        standby.learn(setup.standby.family, *arguments, row.quaternion, row.rate, row.covariance)
 
 
 def _note_parameters(core: Core) -> None:
@@ -60,8 +88,8 @@ def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
             rest.correct_bias(core.setup.design.family, core.members, core.track)
         elif request == RELEARN:
             restarts.relearn(core)
-        elif request == NOTE_PARAMETERS:
-            _note_parameters(core)
+        elif request == TIMER:
+            _on_timer(core)
         elif request == CONFIGURE:
             restarts.configure(core, timeline.prior_of(index - 1))
         else:

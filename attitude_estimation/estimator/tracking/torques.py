@@ -24,6 +24,11 @@ class Torques(Struct):
     measured_period: float  # s
     applied: Floats = array(3)  # the momentum that the filter's last step ended with
     applied_time: int
+    dipole_sum: Floats = array(
+        3
+    )  # the rods' dipole, integrated from `dipole_start` to `dipole_time`
+    dipole_start: int
+    dipole_time: int
     suspicion: float  # a running sum of the evidence against the model
     innovations: Floats = array(SWITCH, 3)  # the last of each sensor, whitened
 
@@ -64,6 +69,25 @@ def note_momentum(torques: Torques, now: int, momentum: so3.Vector) -> None:
     so3.put_vector(torques.momentum, 0, momentum)
     so3.put_vector(torques.torque, 0, torque)
     torques.momentum_time = torques.measured_time = now
+
+
+@kernel
+def note_dipole(torques: Torques, context: Context, dipole: so3.Vector) -> None:
+    held = (context.now - torques.dipole_time) * 1e-9
+    for axis in range(3):
+        torques.dipole_sum[axis] += held * context.dipole[axis]
+    torques.dipole_time = context.now
+    so3.put_vector(context.dipole, 0, dipole)
+
+
+@kernel
+def mean_dipole(torques: Torques, context: Context) -> so3.Vector:
+    """Since the last call."""
+    note_dipole(torques, context, so3.vector_at(context.dipole, 0))
+    span, torques.dipole_start = max(context.now - torques.dipole_start, 1) * 1e-9, context.now
+    mean = so3.scale(1.0 / span, so3.vector_at(torques.dipole_sum, 0))
+    so3.put_vector(torques.dipole_sum, 0, (0.0, 0.0, 0.0))
+    return mean
 
 
 @kernel

@@ -26,7 +26,7 @@ ALIGNED = 8  # gravity and north end the acquisition
 AT_REST = 9  # the gyro's bias has been read
 MISLED = 10  # the attitude rests on a field that has proved false
 RELEARN = 11  # an error of one sensor has jumped
-NOTE_PARAMETERS = 12
+TIMER = 12  # it is time to note the blocks, or to learn the body's
 GAP = 13  # on the ground, the gyro has been silent for too long
 NORTH_LOST = 14  # north alone keeps contradicting the estimate
 
@@ -80,6 +80,7 @@ class Track(Struct):
     first_time: int  # of the first usable measurement
     tracking_since: int
     filter_time: int  # the filter waits here for the gyro sample that covers what follows
+    timer: int  # the time of the next TIMER
     catching_up: bool
     pending_count: int
     pending_done: int

@@ -27,7 +27,6 @@ class Tuning(Struct):
     acquires: bool
     details: bool
     tapes: bool
-    notes_parameters: bool
     gate: float
     patience: int
     angular_acceleration: float
