@@ -22,7 +22,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
 
-  <!-- For Gazebo and RViz only: the README says how a robot leaves them out. -->
+  <!-- For Gazebo and RViz only: docs/install.md says how a robot leaves them out. -->
   <exec_depend>gz_sim_vendor</exec_depend>
   <exec_depend>ros_gz_bridge</exec_depend>
   <exec_depend>ros_gz_interfaces</exec_depend>

@@ -12,6 +12,7 @@ from attitude_estimation.evaluation.report import Table
 from benchmarks.node import ESTIMATOR, delivery, fed
 
 _ROUNDS = 3
+_ENOUGH = 30.0  # s, after which no further round begins
 _RATE = 100  # Hz
 _USUAL_SECONDS = 20.0
 _LOGS = ("tumble_and_slew", "trmm_magnetometer_only")  # with a star tracker, and lost without one
@@ -31,10 +32,9 @@ def _replay(scenario: str, folder: Path) -> list[Any]:
     _seconds(full, "simulate", scenario, *_TWO_MINUTES, "--out", log)
     job = "replay", log / "bag", "--out", folder / "out"
     _seconds(full, *job, ATTITUDE_COMPILE="first")
-    times = [
-        (_seconds(Path(tempfile.mkdtemp(dir=folder)), *job), _seconds(full, *job))
-        for _ in range(_ROUNDS)
-    ]
+    times: list[tuple[float, float]] = []
+    while len(times) < _ROUNDS and sum(map(sum, times)) < _ENOUGH:
+        times.append((_seconds(Path(tempfile.mkdtemp(dir=folder)), *job), _seconds(full, *job)))
     return _compared(f"`replay` of two minutes of {scenario} (s)", times)
 
 
@@ -80,7 +80,7 @@ def run() -> list[Table]:
         "The first start",
         ["", "Empty cache", "Full cache", "Ratio"],
         [*rows, _compared("The node's first pose (s)", poses)],
-        f"From the start of the process, by the clock: the best of {_ROUNDS}. The gyro's rate is"
-        " 10 Hz in the logs.",
+        f"From the start of the process, by the clock: the best of up to {_ROUNDS}. The gyro's"
+        " rate is 10 Hz in the logs.",
     )
     return [first, latencies]

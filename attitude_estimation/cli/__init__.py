@@ -1,5 +1,7 @@
 """The `attitude-estimation` command. Only `main` is public."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -9,6 +11,8 @@ from attitude_estimation.requirements import check_versions
 __all__ = ["main"]
 
 _INTERRUPTED = 130
+
+atexit.register(gc.freeze)  # the last search for garbage would add a tenth of a second or two
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -89,7 +89,7 @@ class _Cache(caching.NullCache):
         self.latest: bytes | None = None
 
     def load_overload(self, signature: Signature, context: Any) -> Any:
-        context.refresh()
+        # Without `context.refresh()`, which takes 0.3 s: only the compiler needs it, and calls it.
         name = key(self._function, signature)
         self.latest = cache.load(name) or self._on_miss(name, signature)
         if self.latest:

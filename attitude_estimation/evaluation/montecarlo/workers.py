@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED = 4  # tasks for each worker, so that none waits while results are taken in order
-_CONNECTION_TIMEOUT = 10  # s
+_CONNECTION_TIMEOUT, _WORKER_TIMEOUT = 10, 60  # s
 _OPENBLAS_NAMES = ("scipy_openblas_{}64_", "scipy_openblas_{}", "openblas_{}64_", "openblas_{}")
 
 
@@ -60,7 +60,7 @@ def on_cluster(
         raise InputError(f"--scheduler {address}: no Dask scheduler answers ({error}).") from error
     with client:
         try:
-            client.wait_for_workers(1, timeout=6 * _CONNECTION_TIMEOUT)
+            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT)
         except (TimeoutError, asyncio.TimeoutError) as error:  # one class from Python 3.11
             raise InputError(f"--scheduler {address}: the cluster has no workers.") from error
         # A lambda is sent whole, so it also runs where this package is missing.
