@@ -12,6 +12,8 @@ import numpy as np
 from attitude_estimation import recordings
 from attitude_estimation.errors import InputError, UndeterminedError
 from attitude_estimation.estimator import Estimates
+from attitude_estimation.evaluation.inspection.diagnosis import cures
+from attitude_estimation.evaluation.inspection.page import settings_text
 from attitude_estimation.evaluation.replay import parameters, tables, verdict
 from attitude_estimation.evaluation.replay.comparison import SMOOTHED, Comparison, compare
 from attitude_estimation.evaluation.replay.page import build_report
@@ -21,7 +23,7 @@ from attitude_estimation.evaluation.report.content import worst_first
 from attitude_estimation.files import write_text
 from attitude_estimation.samples import Log
 from attitude_estimation.sensors.common.stated_blocks import check_owners
-from attitude_estimation.settings import Settings, dump_settings, flatten, override, specs
+from attitude_estimation.settings import Settings, override
 
 # Format -> its writer, and the end of the output's name.
 FORMATS: dict[str, tuple[Any, str]] = {
@@ -78,12 +80,11 @@ def replay(
     if best and comparison.estimators[best].save_parameters(learnt_file):
         files.append(learnt_file)
 
-    progress(1.0, "Judging the settings")
-    tuning = verdict.suggest(comparison) if report else None
-    if tuning:
+    advice = verdict.suggest(comparison, progress) if report else None
+    if changes := cures(comparison.diagnosis.findings) | (advice.changes if advice else {}):
         files.append(out / "suggested.yaml")
-        write_text(files[-1], dump_settings(_portable(override(settings, tuning.changes))))
-    findings = verdict.verdict(comparison, tuning)
+        write_text(files[-1], settings_text(override(settings, changes)))
+    findings = verdict.verdict(comparison, advice)
     findings = worst_first([*findings, *(Finding("note", text) for text in recording.notices)])
     failure = _failure(comparison, filters, recording.name, findings)
     if failure and not comparison.diagnosis.findings:
@@ -103,7 +104,7 @@ def replay(
         "estimates": comparison.scores,
         "parameters": learnt,
         "body_defined_by": comparison.anchor,
-        "suggested": tuning,
+        "suggested": advice or ({"changes": changes} if changes else None),
         **_calibration(comparison),
         **(extra or {}),
     }
@@ -111,7 +112,7 @@ def replay(
     if report:
         progress(1.0, "Drawing the report")
         heading = title or "Replay of " + ", ".join(Path(path).resolve().name for path in inputs)
-        page = build_report(heading, comparison, recording, tuning, events)
+        page = build_report(heading, comparison, recording, advice, events)
         page.subtitle = ", ".join([f"{duration(comparison.duration)} of data", *comparison.scores])
         page.findings = findings
         files.append(page.write(out))
@@ -159,15 +160,6 @@ def _calibration(comparison: Comparison) -> dict[str, Any]:
         return {}
     found = comparison.preparer.calibrator.calibration
     return {"calibration": {"bias": found.bias, "D": found.D, "sigma": found.sigma}}
-
-
-def _portable(settings: Settings) -> Settings:
-    """With the files that it names as absolute paths, so that it can be saved anywhere."""
-    values = flatten(settings)
-    paths = {
-        key: Path(values[key]) for key, spec in specs(Settings).items() if spec.path and values[key]
-    }
-    return override(settings, {key: str(p.resolve()) for key, p in paths.items() if p.is_file()})
 
 
 class _Outputs(ExitStack):

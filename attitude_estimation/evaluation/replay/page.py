@@ -8,10 +8,11 @@ from attitude_estimation.estimator.results import MODEL_NAMES
 from attitude_estimation.evaluation.calibration.plots import add_history
 from attitude_estimation.evaluation.metrics.series import Thinned
 from attitude_estimation.evaluation.replay import parameters, tables
+from attitude_estimation.evaluation.replay.advice.search import Advice
+from attitude_estimation.evaluation.replay.advice.wording import setting_text
 from attitude_estimation.evaluation.replay.comparison import RECORDED, Comparison
 from attitude_estimation.evaluation.replay.plots import Event, Plotter
-from attitude_estimation.evaluation.replay.tuning import Tuning
-from attitude_estimation.evaluation.replay.verdict import ranking, setting_text
+from attitude_estimation.evaluation.replay.verdict import ranking
 from attitude_estimation.evaluation.report import Report, Table
 from attitude_estimation.recordings import Recording
 
@@ -20,15 +21,15 @@ def build_report(
     title: str,
     comparison: Comparison,
     recording: Recording,
-    tuning: Tuning | None,
+    advice: Advice | None,
     events: Sequence[Event],
 ) -> Report:
     report = Report(title)
-    if tuning:
+    if advice:
         report.section("Settings to try", "These make the filter's predictions likeliest.")
-        report.table(tables.suggestions(tuning))
+        report.table(tables.suggestions(advice))
         report.text("Replay with --config suggested.yaml, which lies beside this page, or add:")
-        report.code(" ".join(f"--set {k}={setting_text(v)}" for k, v in tuning.changes.items()))
+        report.code(" ".join(f"--set {k}={setting_text(v)}" for k, v in advice.changes.items()))
     if comparison.scores:
         plotter = Plotter(report, comparison, events)
         _attitude(report, plotter, comparison)

@@ -6,10 +6,10 @@ import numpy as np
 
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
 from attitude_estimation.evaluation.replay.accuracy import frame_offset
+from attitude_estimation.evaluation.replay.advice.search import Advice
+from attitude_estimation.evaluation.replay.advice.wording import setting_text
 from attitude_estimation.evaluation.replay.believability import judged_sensors
 from attitude_estimation.evaluation.replay.comparison import Comparison
-from attitude_estimation.evaluation.replay.tuning import Tuning
-from attitude_estimation.evaluation.replay.verdict import setting_text
 from attitude_estimation.evaluation.report import Table, angle, duration, number
 
 
@@ -114,15 +114,15 @@ def bias_unit(comparison: Comparison) -> tuple[float, str]:
     )
 
 
-def suggestions(tuning: Tuning) -> Table:
+def suggestions(advice: Advice) -> Table:
     rows = [
-        (key, setting_text(tuning.stated[key]), setting_text(v))
-        for key, v in tuning.changes.items()
+        (key, setting_text(advice.stated[key]), setting_text(v))
+        for key, v in advice.changes.items()
     ]
-    misses = ", ".join(f"{NAMES[g]} {angle(a)}" for g, a in tuning.median_angles.items())
+    misses = ", ".join(f"{NAMES[g]} {angle(a)}" for g, a in advice.median_angles.items())
     note = (
-        f"With these, on the first {tuning.samples:,} measurements, ekf has a NIS of "
-        f"{tuning.nis_ratio:.2f} a degree of freedom. Median miss: {misses}."
+        f"With these, on the first {advice.samples:,} measurements, the filter has a NIS of "
+        f"{advice.nis_ratio:.2f} a degree of freedom. Median miss: {misses}."
     )
     return Table("", ("Setting", "Now", "Try"), rows, note)
 

@@ -3,21 +3,19 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
 from attitude_estimation.evaluation.replay.accuracy import (
     accuracy,
     unchecked,
 )
+from attitude_estimation.evaluation.replay.advice import wording
+from attitude_estimation.evaluation.replay.advice.search import Advice, Progress, advise
 from attitude_estimation.evaluation.replay.believability import (
     MANY,
     believability,
     judged_sensors,
-    nees_is_off,
 )
 from attitude_estimation.evaluation.replay.comparison import RECORDED, SMOOTHED, Comparison
-from attitude_estimation.evaluation.replay.tuning import Tuning, tune
 from attitude_estimation.evaluation.report import Finding, angle
 from attitude_estimation.evaluation.report.content import Level
 
@@ -41,31 +39,24 @@ def ranking(comparison: Comparison) -> dict[str, float]:
     return dict(sorted(figures.items(), key=lambda item: item[1]))
 
 
-def suggest(comparison: Comparison) -> Tuning | None:
-    """Better settings, if even the best filter shows that the stated ones do not fit the data."""
+def suggest(comparison: Comparison, progress: Progress) -> Advice | None:
+    """Better settings, if the data are sound and the filter's innovations can judge them."""
     if not comparison.filters or comparison.has_bad_data:
         return None
-    score = comparison.scores[next(iter(ranking(comparison)))]
-    sensors = judged_sensors(comparison, score).values()
-    is_sound = score.status_shares["acquiring"] < 0.5 and all(
-        s.is_consistent and s.is_white and s.rejected <= MANY * s.samples for s in sensors
-    )
-    if not sensors or (is_sound and not nees_is_off(score)):
+    best = next(iter(ranking(comparison)))
+    if not judged_sensors(comparison, comparison.scores[best]):
         return None
-    tuning = tune(comparison.opening, comparison.settings)
-    if tuning is None and score.error and score.error.nees > score.error.nees_range[1]:
-        return tune(comparison.opening, comparison.settings, score.error.nees_dof)
-    return tuning
+    return advise(comparison.opening, comparison.estimators[best].settings, progress)
 
 
 def _has_problem(findings: list[Finding]) -> bool:
     return any(finding.level == "problem" for finding in findings)
 
 
-def verdict(comparison: Comparison, tuning: Tuning | None) -> list[Finding]:
+def verdict(comparison: Comparison, suggested: Advice | None) -> list[Finding]:
     findings = list(comparison.diagnosis.findings)
     order = list(ranking(comparison))
-    advice = _tuning_advice(tuning) if tuning else ""
+    advice = wording.steps(suggested) if suggested else ""
     for name in order[:1] + [n for n in comparison.scores if n in (RECORDED, SMOOTHED)]:
         findings += accuracy(name, comparison)
         if name in order[:1] and len(order) > 1:
@@ -78,8 +69,10 @@ def verdict(comparison: Comparison, tuning: Tuning | None) -> list[Finding]:
     for name, scorer in comparison.scorers.items():
         if name in order[:1] or (scorer.health and not order):
             findings += _health(name, comparison)
-    if advice and not any(finding.advice == advice for finding in findings):
-        findings.append(Finding("warning", "Other settings explain the data far better.", advice))
+    if suggested:
+        causes = wording.causes(suggested) or "Other settings explain the data better."
+        cure = "" if any(finding.advice == advice for finding in findings) else f"{advice} "
+        findings.append(Finding("warning", causes, f"{cure}Replay with --config suggested.yaml."))
     if order:
         findings += unchecked(comparison, comparison.scores[order[0]])
     return findings
@@ -100,29 +93,6 @@ def _choice(comparison: Comparison, level: Level) -> Finding:
         f"{', '.join(tied[:-1])} and {tied[-1]} do equally well: {measure} {angle(least)}{against}."
     )
     return Finding(level, text, "Use ekf, which costs least." if "ekf" in tied else "")
-
-
-def _tuning_advice(tuning: Tuning) -> str:
-    steps = []
-    for key, value in tuning.changes.items():
-        stated = tuning.stated[key]
-        if isinstance(value, str):
-            steps.append(f"set {key} to {value}")
-        else:
-            verb = "raise" if np.max(value) > np.max(stated) else "lower"
-            steps.append(
-                f"{verb} {key} to about {setting_text(value)} (it is {setting_text(stated)})"
-            )
-    text = "; ".join(steps)
-    return f"{text[0].upper()}{text[1:]}."
-
-
-def setting_text(value: object) -> str:
-    if isinstance(value, tuple):
-        return (
-            setting_text(value[0]) if len(value) == 1 else f"[{','.join(map(setting_text, value))}]"
-        )
-    return f"{value:.2g}" if isinstance(value, float) else str(value)
 
 
 def _health(name: str, comparison: Comparison) -> Iterator[Finding]:
