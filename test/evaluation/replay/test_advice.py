@@ -76,7 +76,7 @@ def test_a_sound_log_gets_no_advice(seed):
 def test_what_only_the_fitted_part_shows_is_not_suggested():
     log = blind(two_trackers())
     early = log["star2"].values[:300]
-    noise = np.random.default_rng(0).normal(0, 2 * SETTINGS.star_tracker.sigma[0], (300, 3))
+    noise = np.random.default_rng(0).normal(0, 4 * SETTINGS.star_tracker.sigma[0], (300, 3))
     early[:] = (Rotation.from_quat(early) * Rotation.from_rotvec(noise)).as_quat()
     noisier = {"star_tracker2.sigma": (2 * SETTINGS.star_tracker.sigma[0],)}
     assert Likelihood(log, SETTINGS).gains({}, noisier)["star2"] > 100

@@ -125,7 +125,10 @@ class Likelihood:
             "initial.attitude": estimates.quaternion[row],
             "initial.attitude_sigma": _START_SIGMA,
         }
-        if "gyro.bias" not in self.stated.parameters:
+        if "gyro.bias" in self.stated.parameters:
+            spread = max(self._settings.gyro.bias_sigma, 3 * estimates.bias_sigma[row].max())
+            self._start |= {"initial.bias": estimates.bias[row], "gyro.bias_sigma": spread}
+        else:
             self._start |= {"initial.rate": estimates.rate[row], "initial.rate_sigma": _RATE_SIGMA}
         self._from_start = {
             group: own[own.times >= time] if group in BY_GROUP else own

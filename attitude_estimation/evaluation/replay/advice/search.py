@@ -61,6 +61,10 @@ def advise(
     search = _Search(likelihood, settings, set(log), progress)
     if not (changes := search.confirmed(search.refined(search.selected()))):
         return None
+    if bias := likelihood.stated.parameters.get("gyro.bias"):  # which acquisition may have found
+        size = float(np.abs(bias.estimate - settings.initial.bias).max())
+        if size > 3 * max(settings.gyro.bias_sigma, bias.sigma.max()):
+            changes = {"gyro.bias_sigma": _product(size, 1.0)} | changes
     run = likelihood.acquire(changes)[0]
     gains = likelihood.between(likelihood.stated, run, held_out=True)
     fine = search.of_fine_sensors(gains)
@@ -117,8 +121,8 @@ class _Search:
             self._report("Confirming on the rest of the log")
             fewer, price = _without(changes, candidate), self._price(candidate)
             is_certain = self._gain(fewer, changes, candidate) > _BEYOND_DOUBT * price
-            least = -_PRICE if is_certain or price == _LOW_PRICE else _NOTICEABLE
-            if -self._gain(changes, fewer, candidate, held_out=True) < least:
+            least = -_PRICE if is_certain or price == _LOW_PRICE else 0.0
+            if -self._gain(changes, fewer, candidate, held_out=True) <= least:
                 changes = fewer
         return changes
 
