@@ -3,8 +3,6 @@
 `python -m benchmarks.replay 10000000` measures another size.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 from attitude_estimation import Settings, Stream, rotations
 from attitude_estimation.evaluation.report import Table
 from attitude_estimation.recordings import write_bag
+from benchmarks.timing import python_process
 
 _STEP = 0.01  # s
 _RATE = np.array([0.01, -0.02, 0.015])  # rad/s
@@ -32,13 +31,17 @@ def run(messages: int = 1_000_000) -> list[Table]:
         replay = "-m", "attitude_estimation", "replay", "--out", f"{folder}/out"
         small, large = f"{folder}/small", f"{folder}/large"
         for bag, count in ((small, messages // 10), (large, messages)):
-            _measure("-c", _WRITE, bag, str(count))  # apart, or its memory would count in a child's
-        _measure(*replay, small)  # fills Numba's cache
+            python_process(
+                "-c", _WRITE, bag, str(count)
+            )  # apart, or its memory would count in a child's
+        python_process(*replay, small)  # fills Numba's cache
         runs = {
-            f"rosbags, deserialising {messages:,} messages": _measure("-c", _DESERIALISE, large),
-            f"replay of {messages:,}": _measure(*replay, large),
-            f"replay of {messages:,}, --no-report": _measure(*replay, large, "--no-report"),
-            f"replay of {messages // 10:,}": _measure(*replay, small),
+            f"rosbags, deserialising {messages:,} messages": python_process(
+                "-c", _DESERIALISE, large
+            ),
+            f"replay of {messages:,}": python_process(*replay, large),
+            f"replay of {messages:,}, --no-report": python_process(*replay, large, "--no-report"),
+            f"replay of {messages // 10:,}": python_process(*replay, small),
         }
     peer = next(iter(runs.values()))[0]
     rows = [[name, seconds, seconds / peer, memory] for name, (seconds, memory) in runs.items()]
@@ -60,15 +63,6 @@ def _write(folder: str, messages: int) -> None:
     )
     star = Stream(times[::10], rotations.multiply(truth, noise))
     write_bag(Path(folder), {"gyro": Stream(times, rates), "star": star})
-
-
-def _measure(*arguments: str) -> tuple[float, float]:
-    """The CPU seconds and the peak memory of one Python process."""
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 if __name__ == "__main__":

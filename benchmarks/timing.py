@@ -1,5 +1,8 @@
 """Timing contenders side by side."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -14,6 +17,15 @@ def per_unit(work: Callable[[], Any], units: int) -> float:
     start = time.process_time()
     work()
     return (time.process_time() - start) / units
+
+
+def python_process(*arguments: str) -> tuple[float, float]:
+    """The CPU seconds and the peak memory, in MiB, of one Python process."""
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def best_of(contenders: Mapping[Key, Timed], rounds: int = 5) -> dict[Key, float]:

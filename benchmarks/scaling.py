@@ -1,0 +1,48 @@
+"""A log with error blocks, and one ten times as long: the time and the memory that they take."""
+
+import os
+import tempfile
+from functools import partial
+
+from attitude_estimation import Estimator, load_settings
+from attitude_estimation.evaluation.report import Table, number
+from attitude_estimation.simulation import simulate
+from benchmarks.timing import Timed, best_of, per_unit, python_process
+
+SCENARIO = "imager"
+DURATIONS = (1800, 18_000)  # s
+
+
+def _estimation(duration: float) -> Timed:
+    settings = load_settings(SCENARIO, {"simulation.duration": duration})
+    log = {g: stream for g, stream in simulate(settings).items() if not g.startswith("true")}
+    return partial(per_unit, lambda: Estimator(settings, calibrates=True, history=True).run(log), 1)
+
+
+def _replay(duration: float) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as out:
+        command = partial(python_process, "-m", "attitude_estimation")
+        command("simulate", SCENARIO, f"--set=simulation.duration={duration}", f"--out={out}")
+        return command("replay", f"{out}/bag", f"--config={SCENARIO}", f"--out={out}/replay")
+
+
+def run() -> list[Table]:
+    os.environ["ATTITUDE_COMPILE"] = "first"
+    _replay(10)  # fills the cache
+    # Before this process grows: a child's peak of memory starts from its parent's.
+    seconds, memory = zip(*map(_replay, DURATIONS), strict=True)
+    figures = {
+        "`Estimator.run`, CPU (s)": best_of({d: _estimation(d) for d in DURATIONS}, 3).values(),
+        "`replay`, CPU (s)": seconds,
+        "`replay`, peak memory (MiB)": memory,
+    }
+    rows = [
+        (name, *(number(figure, 3) for figure in (short, long, long / short)))
+        for name, (short, long) in figures.items()
+    ]
+    columns = "Cost", *(f"{duration:,} s of data" for duration in DURATIONS), "Ratio"
+    note = (
+        f"The scenario `{SCENARIO}`, with all its error blocks. `Estimator.run` has the log in "
+        "memory, and is the best of three. `replay` is the whole process on a bag, with its report."
+    )
+    return [Table("A log ten times as long", columns, rows, note)]
