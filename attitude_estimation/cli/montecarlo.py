@@ -8,6 +8,7 @@ import click
 
 from attitude_estimation.cli import campaign_options, console, options
 from attitude_estimation.errors import InputError
+from attitude_estimation.evaluation.montecarlo.workers import loading
 from attitude_estimation.settings import override
 from attitude_estimation.settings.estimation import FILTERS
 
@@ -53,7 +54,8 @@ def command(
 
     After an interruption, the same command goes on from where it was.
     """
-    from attitude_estimation.evaluation.montecarlo import outcome, trial
+    with loading():
+        from attitude_estimation.evaluation.montecarlo import outcome, trial
 
     settings = options.settings_from(scenario, assignments)
     duration = settings.simulation.duration

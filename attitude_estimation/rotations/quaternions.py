@@ -1,5 +1,7 @@
 """Quaternion algebra on arrays whose last axis is (x, y, z, w)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,13 +10,19 @@ from attitude_estimation.samples import Floats
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
-def _components(array: ArrayLike) -> Floats:
+def _components(array: ArrayLike) -> Any:
+    """Of a single one, plain floats: arithmetic on them is faster."""
     values = np.asarray(array, dtype=float)
-    return values if values.ndim == 1 else np.moveaxis(values, -1, 0)
+    return values.tolist() if values.ndim == 1 else values.transpose(-1, *range(values.ndim - 1))
 
 
 def _stack(*components: ArrayLike) -> Floats:
-    return np.array(components) if np.ndim(components[0]) == 0 else np.stack(components, axis=-1)
+    if isinstance(components[0], float):
+        return np.array(components)
+    stacked = np.empty((*np.shape(components[0]), len(components)))
+    for index, component in enumerate(components):
+        stacked[..., index] = component
+    return stacked
 
 
 def normalize(array: ArrayLike) -> Floats:
@@ -25,7 +33,9 @@ def normalize(array: ArrayLike) -> Floats:
 
 def conjugate(q: ArrayLike) -> Floats:
     """The opposite rotation."""
-    return np.asarray(q, dtype=float) * (-1.0, -1.0, -1.0, 1.0)
+    opposite = -np.asarray(q, dtype=float)
+    opposite[..., 3] *= -1.0
+    return opposite
 
 
 def multiply(q_a_b: ArrayLike, q_b_c: ArrayLike) -> Floats:
@@ -83,7 +93,13 @@ def skew(vector: ArrayLike) -> Floats:
 
 def to_matrix(q_a_b: ArrayLike) -> Floats:
     """The matrix that turns vectors of frame b into frame a."""
-    return np.stack([rotate(q_a_b, axis) for axis in np.eye(3)], axis=-1)
+    x, y, z, w = _components(q_a_b)
+    elements = _stack(
+        *(1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
+        *(2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
+        *(2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
+    )
+    return elements.reshape(*elements.shape[:-1], 3, 3)
 
 
 def davenport_matrix(matrix: ArrayLike) -> Floats:

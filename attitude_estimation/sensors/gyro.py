@@ -112,6 +112,8 @@ class SimulatedGyro(Simulated):
     def bias_at(self, times: Stamps) -> Floats:
         """The true bias, held between samples, at steps of the last block."""
         stamps, biases = self._bias_history
+        if np.array_equal(stamps, times):
+            return biases[1:]
         return biases.take(np.searchsorted(stamps, times, "right"), axis=0)
 
     def last_errors(self) -> dict[str, Floats]:
@@ -122,8 +124,8 @@ class SimulatedGyro(Simulated):
 
     def _measure(self, truth: Truth) -> tuple[Floats, None]:
         dt = self._period * 1e-9
-        draws = self._random.standard_normal((len(truth.times), 2, 3))
-        walk = _walk(self._bias_walk, draws[:, 0] * (self._actual("rrw") * math.sqrt(dt)))
+        steps, white = self._random.standard_normal((len(truth.times), 2, 3)).swapaxes(0, 1).copy()
+        walk = _walk(self._bias_walk, steps * (self._actual("rrw") * math.sqrt(dt)))
         self._bias_walk = walk[-1:]
         bias = self._fixed_bias() + walk
         slow = self.errors.get("instability", 0.0)
@@ -138,7 +140,7 @@ class SimulatedGyro(Simulated):
         rate = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
         self._last = int(truth.times[-1]), truth.attitude[-1:].copy()
         seen_bias = (0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:]) + slow
-        return rate + self._scale_error(rate, dt) + seen_bias + draws[:, 1] * self._noise(), None
+        return rate + self._scale_error(rate, dt) + seen_bias + white * self._noise(), None
 
     def _noise(self) -> float:
         dt = self._period * 1e-9
@@ -170,7 +172,7 @@ class SimulatedGyro(Simulated):
         true = self._true
         given = np.diag(true.scale) if len(true.scale) == 3 else np.reshape(true.scale, (3, 3))
         spread = np.where(np.eye(3), true.scale_sigma, true.misalignment_sigma)
-        error = rate @ (given + spread * self._drawn_scale + self._scale_walk[0]).T
+        error = rate @ (given + spread * self._drawn_scale + self._scale_walk[0]).T.copy()
         if density := dt and self._actual("scale_walk"):
             self._scale_random = self._scale_random or random_numbers(self._settings, "gyro scale")
             steps = self._scale_random.standard_normal((len(rate), 3, 3)) * density * math.sqrt(dt)

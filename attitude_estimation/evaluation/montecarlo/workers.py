@@ -1,6 +1,5 @@
 """Where tasks run: in this process, on the other cores, or on a Dask cluster."""
 
-import asyncio
 import ctypes
 import gc
 import multiprocessing
@@ -26,11 +25,25 @@ Result = TypeVar("Result")
 
 _QUEUED = 4  # tasks for each worker, so that none waits while results are taken in order
 _CONNECTION_TIMEOUT, _WORKER_TIMEOUT = 10, 60  # s
+_LOADED_OBJECTS = 200_000  # between two searches for garbage; a compilation leaves much of it
 _OPENBLAS_NAMES = ("scipy_openblas_{}64_", "scipy_openblas_{}", "openblas_{}64_", "openblas_{}")
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Modules and machine code stay to the end, so looking for garbage in them is time lost."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_LOADED_OBJECTS)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # into the oldest generation
+        gc.set_threshold(*usual)
 
 
 def on_cores(
@@ -40,8 +53,12 @@ def on_cores(
     items = iter(items)
     with _one_blas_thread():
         # The first task compiles or loads the kernels here, once. Forked workers inherit them.
-        yield from map(task, islice(items, 1 if jobs > 1 else None))
-        if jobs > 1:
+        with loading():
+            first = [task(item) for item in islice(items, 1)]
+        yield from first
+        if jobs <= 1:
+            yield from map(task, items)
+        else:
             with _pool(jobs) as pool:
                 yield from _in_order(lambda item: pool.submit(task, item), items, jobs)
 
@@ -50,6 +67,8 @@ def on_cluster(
     task: Callable[[Item], Result], items: Iterable[Item], address: str
 ) -> Generator[Result, None, None]:
     """The same, from the workers of a Dask scheduler."""
+    import asyncio
+
     try:
         from distributed import Client
     except ImportError as error:
