@@ -1,5 +1,7 @@
 """A sensor together with its scheduled faults: for a block of truth, or step by step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,7 @@ from attitude_estimation.sensors.gyro import SimulatedGyro
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.schedule import Schedule
+from attitude_estimation.state.blocks import Block
 
 Sample = tuple[int, Floats, None]  # stamp, values, and no covariance: the settings state the noise
 _NOWHERE = np.zeros(3)
@@ -22,11 +25,11 @@ def fitted_sensors(settings: Settings) -> list[str]:
 
 
 class Instrument:
-    def __init__(self, group: str, settings: Settings) -> None:
+    def __init__(self, group: str, settings: Settings, blocks: Sequence[Block]) -> None:
         self.group, sensor = group, BY_GROUP[group]
         prefix = f"simulation.{sensor.section}."
         self._schedule = Schedule(settings, lambda key: key.startswith(prefix))
-        self._sensor = sensor.simulated(sensor, settings, true_blocks(settings, sensor.section))
+        self._sensor = sensor.simulated(sensor, settings, blocks)
 
     def reconfigure(self, settings: Settings) -> None:
         self._schedule.amend(settings, self._sensor.reconfigure)
@@ -54,7 +57,7 @@ class LiveSensor(Instrument):
     """Takes every step of the truth in turn, and holds each sample back for its latency."""
 
     def __init__(self, group: str, settings: Settings) -> None:
-        super().__init__(group, settings)
+        super().__init__(group, settings, true_blocks(settings, BY_GROUP[group].section))
         has_place = BY_GROUP[group].model and environment.has_ephemeris(settings)
         self._ephemeris = environment.Ephemeris(settings) if has_place else None
         self._waiting: list[tuple[int, Sample]] = []

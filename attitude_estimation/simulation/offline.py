@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from attitude_estimation import environment
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Log, Stamps, Stream
+from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.sensors.common.simulated import Truth, step_of
 from attitude_estimation.sensors.common.stated_blocks import check_owners
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.ephemeris_table import EphemerisRows, ephemeris_at
+from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
 from attitude_estimation.simulation.schedule import Schedule, scheduled_changes, start_time
 from attitude_estimation.simulation.spacecraft import Spacecraft
+from attitude_estimation.state.blocks import Block
 
 _MOST_STEPS = 10_000_000  # about 5 GB at the peak
 
@@ -29,12 +33,12 @@ def simulate(
 
     `progress` hears the share done of a slow run. `errors` receives each block's last true value.
     """
+    body_blocks, sensor_blocks = _blocks(settings)
     if seed is not None:
         settings = replace(settings, simulation=replace(settings.simulation, seed=int(seed)))
     times = _steps(settings)
-    check_owners(settings, fitted_sensors(settings))
-    craft = Spacecraft(settings)
-    instruments = [Instrument(group, settings) for group in fitted_sensors(settings)]
+    craft = Spacecraft(settings, body_blocks)
+    instruments = [Instrument(group, settings, blocks) for group, blocks in sensor_blocks.items()]
     along = ephemeris_at(settings, times)
     attitude, rate, torque, dipole = _move(craft, settings, times, along, progress)
 
@@ -58,6 +62,14 @@ def simulate(
     if settings.control.mode != "none":
         log |= {"torque": Stream(times, torque), "dipole": Stream(times, dipole)}
     return log
+
+
+@lru_cache(maxsize=2)
+def _blocks(settings: Settings) -> tuple[list[Block], dict[str, list[Block]]]:
+    """The true blocks of the body and of each fitted sensor, which the runs of a campaign share."""
+    groups = fitted_sensors(settings)
+    check_owners(settings, groups)
+    return true_blocks(settings, "body"), {g: true_blocks(settings, SECTIONS[g]) for g in groups}
 
 
 def _steps(settings: Settings) -> Stamps:

@@ -1,6 +1,7 @@
 """The embedded spacecraft."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from attitude_estimation.simulation import guidance
 from attitude_estimation.simulation.dynamics import Trajectory, fly, limit_dipole
 from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.schedule import scheduled_changes, start_time
+from attitude_estimation.state.blocks import Block
 
 _READ_AHEAD = 256  # steps of guided motion
 _THINNEST = 0.2  # of the least moment, by which two drawn moments exceed the third
@@ -25,7 +27,7 @@ _THINNEST = 0.2  # of the least moment, by which two drawn moments exceed the th
 class Spacecraft:
     """It obeys the torques if it tumbles or has a controller, and else follows its guidance."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, blocks: Sequence[Block] | None = None) -> None:
         simulation = settings.simulation
         _check(settings)
         self.is_free = simulation.motion == "tumble" or settings.control.mode != "none"
@@ -36,7 +38,7 @@ class Spacecraft:
         self._ephemeris = (
             environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
         )
-        blocks = true_blocks(settings, "body")
+        blocks = true_blocks(settings, "body") if blocks is None else blocks
         self._errors = TrueErrors([b for b in blocks if b.name != "body.inertia"], settings)
         self._inertia_error = [block for block in blocks if block.name == "body.inertia"]
         self.errors: dict[str, Floats] = {}  # the true value of each of the body's blocks, by now
