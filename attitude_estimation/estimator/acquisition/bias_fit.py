@@ -6,22 +6,14 @@ the gyro's noise into account, and gives the likelihood by which the starts are 
 
 import math
 
-import numpy as np
-
 from attitude_estimation.estimator.acquisition import hypotheses
-from attitude_estimation.estimator.acquisition.hypotheses import (
-    Hypothesis,
-    Problem,
-    Verdict,
-    Weighting,
-)
+from attitude_estimation.estimator.acquisition.hypotheses import Hypothesis, Problem
 from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node
 from attitude_estimation.filters import ekf
 from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
-from attitude_estimation.samples import Floats
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.state.layout import BIAS
 from attitude_estimation.state.records import Member
@@ -31,28 +23,23 @@ _ITERATIONS = 12
 _MAX_WANDER = 0.1**2  # rad^2 of gyro noise that one window may hold
 
 
-def fit(problem: Problem, scale_variance: float) -> Verdict | None:
-    """`scale_variance` is that of the gyro's scale errors, if they are not fitted."""
-    nodes = problem.nodes
-    wander = np.cumsum(nodes["angle_variance"][:0:-1])
-    usable = 1 + int(np.searchsorted(wander, _MAX_WANDER))
-    is_full = usable < len(nodes) or usable == MAX_NODES
-    nodes = nodes[-usable:]
+@kernel
+def _choose_nodes(problem: Problem, sensors: Array[Tuned], nodes: Array[Node]) -> None:
+    """As many as the gyro's noise allows, and their weights."""
+    end, usable, wander, turns = len(nodes), 1, 0.0, 0.0
+    while usable < end and wander + nodes[end - usable].angle_variance < _MAX_WANDER:
+        wander += nodes[end - usable].angle_variance
+        turns += math.acos(min(abs(nodes[end - usable].turn[3]), 1.0)) / math.pi
+        usable += 1
     # Once the gyro's noise over the window passes a sample's, more of the past adds little.
-    is_full = is_full or (
-        usable > 1 and wander[usable - 2] > hypotheses.sample_sigma(nodes[-1]) ** 2
-    )
+    is_noisy = wander > hypotheses.sample_sigma(nodes[end - 1]) ** 2
+    problem.nodes, problem.is_full = usable, usable < end or usable == MAX_NODES or is_noisy
 
-    span = (nodes[-1].seen.time - nodes[0].seen.time) * 1e-9
-    # An error that is fixed in the body changes when the body turns, too.
-    turns = np.arccos(np.minimum(np.abs(nodes["turn"][1:, 3]), 1.0)).sum() / math.pi
-    changes = span / np.maximum(problem.sensors["error_time"], 1e-9) + turns / 3
-    weightings = Weighting.zeros()
-    weightings[0].repeats = (len(nodes) - 1) / np.maximum(changes, 1.0)
-    guesses = hypotheses.first_guesses(problem, list(range(hypotheses.STARTS)))
-    prior = problem.x, problem.covariance, scale_variance
-    _refine(problem.sensors, nodes, *prior, weightings, guesses, problem.works)
-    return hypotheses.judge(guesses, nodes, problem.window, bool(is_full))
+    span = (nodes[end - 1].seen.time - nodes[end - usable].seen.time) * 1e-9
+    for kind in range(len(sensors)):
+        # An error that is fixed in the body changes when the body turns, too.
+        changes = span / max(sensors[kind].error_time, 1e-9) + turns / 3
+        problem.repeats[kind] = (usable - 1) / max(changes, 1.0)
 
 
 @kernel
@@ -70,7 +57,7 @@ def _sweep(
     sensors: Array[Tuned],
     nodes: Array[Node],
     scale_variance: float,
-    weighting: Weighting,
+    problem: Problem,
     guess: Hypothesis,
     work: Work,
 ) -> None:
@@ -99,27 +86,32 @@ def _sweep(
             for i in range(BIAS, state.layout.states):
                 errors[i] *= work.decay[i]
             q = so3.multiply(q, turn)
-        hypotheses.fuse_node(sensors, node, q, weighting, guess, work)
+        hypotheses.fuse_node(sensors, node, q, problem, guess, work)
 
 
 @compiled
-def _refine(
+def refine(
+    problems: Array[Problem],
     sensors: Array[Tuned],
     nodes: Array[Node],
-    x: Floats,
-    covariance: Floats,
-    scale_variance: float,
-    weightings: Array[Weighting],
     guesses: Array[Hypothesis],
     works: Array[Work],
+    scale_variance: float,
 ) -> None:
-    """Move each hypothesis to the nearest maximum of the likelihood."""
-    work, span = works[0], (nodes[len(nodes) - 1].seen.time - nodes[0].seen.time) * 1e-9
+    """Move each hypothesis to the nearest maximum of the likelihood.
+
+    `scale_variance` is that of the gyro's scale errors, if they are not fitted.
+    """
+    problem, work, last = problems[0], works[0], nodes[len(nodes) - 1]
+    _choose_nodes(problem, sensors, nodes)
+    nodes = nodes[len(nodes) - problem.nodes :]
+    span = (last.seen.time - nodes[0].seen.time) * 1e-9
+    hypotheses.spread(sensors, last, problem.states, guesses, work)
     for h in range(len(guesses)):
         guess = guesses[h]
         for _ in range(_ITERATIONS):
-            hypotheses.begin_sweep(guess, x, covariance, math.pi**2, work.weights)
-            _sweep(sensors, nodes, scale_variance, weightings[0], guess, work)
+            hypotheses.begin_sweep(guess, problem, math.pi**2, work.weights)
+            _sweep(sensors, nodes, scale_variance, problem, guess, work)
             hypotheses.improve(guess, so3.quaternion_at(guess.state.q, 0), work.weights, span)
             if guess.converged:
                 break

@@ -1,7 +1,7 @@
 """Finding the attitude from nothing: which hypotheses to try, and when to believe one."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from attitude_estimation.estimator.acquisition.window import Node, Window
 from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.filters import ekf, kalman
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import compiled, kernel, routine
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.sensors.common.dispatch import linearize
 from attitude_estimation.state.belief import Belief
+from attitude_estimation.state.layout import MAX_STATES
 from attitude_estimation.state.records import Linearization, Member, Observation
 from attitude_estimation.structs import Array, Struct, array, as_bytes
 
@@ -36,32 +37,26 @@ class Hypothesis(Struct):
     state: Member  # at the last node
 
 
-class Weighting(Struct):
+_STATE, _HEAD = Hypothesis.DTYPE.fields["state"][1], Member.DTYPE.fields["P"][1]  # type: ignore[index]
+
+
+class Problem(Struct):
+    """What a fit is given, and what it finds."""
+
+    states: int  # that are fitted
+    x: Floats = array(MAX_STATES)  # their prior
+    covariance: Floats = array(MAX_STATES, MAX_STATES)
     repeats: Floats = array(SWITCH)  # by kind: how many nodes share a systematic error
     slack: float  # rad of extra noise
+    nodes: int  # the last ones of the window, that are fitted
+    is_full: bool  # more of the past would not help
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What a fit is given."""
-
-    nodes: Array[Node]
-    window: Window
-    running: Member  # the guess so far
-    x: Floats  # the prior of the fitted states
-    covariance: Floats
-    sensors: Array[Tuned]
-    works: Array[Work]
-
-
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     """The best hypothesis, and what the others say about it."""
 
-    q: Floats
-    x: Floats
-    covariance: Floats
-    ambiguity: float  # rad^2 about the last vector, beyond that covariance
+    best: int  # negative if the arithmetic failed for all
+    ambiguity: float  # rad^2 about the last vector, beyond its covariance
     settled: bool
     misfit: bool  # no hypothesis explains the window
 
@@ -103,45 +98,46 @@ def take_fix(belief: Belief, linear: Linearization, states: Stamps, ambiguity: f
     covariance[:3, :3] = noise - covariance[:3, 3:] @ H[:, 3:].T
 
 
-def first_guesses(problem: Problem, turns: list[int]) -> Array[Hypothesis]:
-    """The running guess, made to agree with the last vector, and turned about it in steps."""
-    running, guesses = problem.running, Hypothesis.empty(len(turns))
-    fields = Hypothesis.DTYPE.fields["state"][1], Member.DTYPE.fields["P"][1]  # type: ignore[index]
-    as_bytes(guesses)[:, fields[0] : sum(fields)] = np.frombuffer(running.data, np.uint8, fields[1])
-    layouts = guesses["state"]["layout"]
-    layouts["states"], layouts["driving"] = (
-        len(problem.x),
-        min(len(problem.x), running.layout.driving),
-    )
-    last = modelled(problem.sensors, running, problem.nodes[-1].seen, running.q).seen
-    _spread(last.measured, last.reference, np.array(turns), guesses)
+def copies(running: Member, count: int) -> Array[Hypothesis]:
+    """Hypotheses that are the running guess, but for its covariance."""
+    guesses = Hypothesis.empty(count)
+    as_bytes(guesses)[:, _STATE : _STATE + _HEAD] = np.frombuffer(running.data, np.uint8, _HEAD)
     return guesses
 
 
-@compiled
-def _spread(measured: Floats, model: Floats, turns: Stamps, guesses: Array[Hypothesis]) -> None:
-    reference, running = so3.vector_at(model, 0), so3.quaternion_at(guesses[0].state.q, 0)
-    seen = so3.rotate(running, so3.vector_at(measured, 0))
-    aligned = so3.multiply(so3.shortest_arc(seen, reference), running)
+@routine
+def spread(
+    sensors: Array[Tuned], last: Node, states: int, guesses: Array[Hypothesis], work: Work
+) -> None:
+    """Make the copies agree with the last vector, and turn them about it in steps.
+
+    The first stays unturned, as do any others that a whole number of rounds leaves over.
+    """
+    running, seen = guesses[0].state, last.seen
+    q = so3.quaternion_at(running.q, 0)
+    if seen.modelled:
+        linearize(sensors[seen.group], running.layout, q, running.x, seen, work.linear)
+        seen = work.linear.seen
+    reference = so3.vector_at(seen.reference, 0)
+    turned = so3.rotate(q, so3.vector_at(seen.measured, 0))
+    aligned = so3.multiply(so3.shortest_arc(turned, reference), q)
     for k in range(len(guesses)):
-        turn = so3.from_rotation_vector(
-            so3.scale(2 * math.pi * turns[k] / STARTS, so3.unit(reference))
-        )
-        so3.put_quaternion(guesses[k].state.q, 0, so3.multiply(turn, aligned))
+        state, steps = guesses[k].state, max(k - len(guesses) % STARTS, 0) % STARTS
+        turn = so3.scale(2 * math.pi * steps / STARTS, so3.unit(reference))
+        so3.put_quaternion(state.q, 0, so3.multiply(so3.from_rotation_vector(turn), aligned))
+        state.layout.states, state.layout.driving = states, min(states, state.layout.driving)
 
 
 @kernel
-def begin_sweep(
-    guess: Hypothesis, x: Floats, covariance: Floats, attitude: float, errors: Floats
-) -> None:
+def begin_sweep(guess: Hypothesis, problem: Problem, attitude: float, errors: Floats) -> None:
     """Put the prior, as errors of a hypothesis, into its linear filter."""
     state = guess.state
-    for i in range(len(x)):
+    for i in range(problem.states):
         if state.layout.decay_rate[i] > 0.0:  # it has no one value over the window
             state.x[i] = 0.0
-        errors[i] = x[i] - state.x[i] if i >= 3 else 0.0
-        for j in range(len(x)):
-            state.P[i, j] = covariance[i, j] if min(i, j) >= 3 else attitude * (i == j)
+        errors[i] = problem.x[i] - state.x[i] if i >= 3 else 0.0
+        for j in range(problem.states):
+            state.P[i, j] = problem.covariance[i, j] if min(i, j) >= 3 else attitude * (i == j)
     guess.cost, guess.outliers = 0.0, 0
 
 
@@ -150,7 +146,7 @@ def fuse_node(
     sensors: Array[Tuned],
     node: Node,
     q: Quaternion,
-    weighting: Weighting,
+    problem: Problem,
     guess: Hypothesis,
     work: Work,
 ) -> None:
@@ -167,8 +163,8 @@ def fuse_node(
     square = so3.dot(reference, reference)
     across = so3.scale(1.0 / square, so3.cross(reference, turned))
     residual = so3.cross(so3.add(across, so3.vector_at(errors, 0)), reference)
-    white = so3.trace(so3.block_at(seen.noise, 0, 0)) / 3 + weighting.slack**2 * square
-    variance = white + seen.systematic * weighting.repeats[seen.group]
+    white = so3.trace(so3.block_at(seen.noise, 0, 0)) / 3 + problem.slack**2 * square
+    variance = white + seen.systematic * problem.repeats[seen.group]
     covariance = ekf.project(reference, so3.block_at(state.P, 0, 0))
     for i in range(state.layout.states):
         so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(state.P[i], 0)))
@@ -212,41 +208,35 @@ def improve(guess: Hypothesis, q: Quaternion, errors: Floats, span: float) -> fl
     return size
 
 
+@kernel
 def sample_sigma(node: Node) -> float:
-    return math.sqrt(node.seen.noise.trace() / 3 / node.seen.reference.dot(node.seen.reference))
+    reference = so3.vector_at(node.seen.reference, 0)
+    noise = so3.trace(so3.block_at(node.seen.noise, 0, 0)) / 3
+    return math.sqrt(noise / so3.dot(reference, reference))
 
 
-def judge(
-    guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_full: bool
-) -> Verdict | None:
-    """Weigh refined hypotheses against each other. None if the arithmetic failed for all."""
+@kernel
+def judge(guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_full: bool) -> Verdict:
+    """Weigh refined hypotheses against each other."""
     index, sigma, ambiguity, has_rival = _compare(guesses)
     if index < 0:
-        return None
-    best, span = guesses[index], (nodes[-1].seen.time - nodes[0].seen.time) * 1e-9
-    last = nodes[-1].seen
-    has_floor = window.fits_all or last.systematic > last.noise.trace() / 6  # white noise has none
+        return Verdict(index, ambiguity, False, False)
+    best, last = guesses[index], nodes[len(nodes) - 1]
+    span, white = (last.seen.time - nodes[0].seen.time) * 1e-9, so3.block_at(last.seen.noise, 0, 0)
+    has_floor = window.fits_all or last.seen.systematic > so3.trace(white) / 6
     if has_floor and not window.marked_span < span < 2.0 * window.marked_span:
         has_stalled = 0.0 < window.marked_span < span and sigma > _STALLED * window.marked_sigma
         is_full = is_full or (has_stalled and window.marked_sigma < _LINEAR)
         window.marked_span, window.marked_sigma = span, sigma
     # A filter takes over once the turn about the vector is known about as well as one sample
     # knows the other two, or as well as it ever will be.
-    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma(nodes[-1])), _LINEAR)
+    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma(last)), _LINEAR)
     fits = best.outliers <= 0.3 * len(nodes)
     settled = fits and best.converged and sigma < enough and not has_rival
-    state, n = best.state, best.state.layout.states
-    return Verdict(
-        state.q,
-        state.x[:n],
-        state.P[:n, :n],
-        ambiguity,
-        bool(settled),
-        not fits and len(nodes) >= 8,
-    )
+    return Verdict(index, ambiguity, settled, not fits and len(nodes) >= 8)
 
 
-@compiled
+@kernel
 def _compare(guesses: Array[Hypothesis]) -> tuple[int, float, float, bool]:
     """The best hypothesis, its sigma and ambiguity, and whether another is still possible."""
     index, least = -1, math.inf

@@ -3,13 +3,19 @@
 import numpy as np
 
 from attitude_estimation.estimator.acquisition import bias_fit, calibration, hypotheses, rate_fit
-from attitude_estimation.estimator.acquisition.window import open_window, window_nodes
+from attitude_estimation.estimator.acquisition.hypotheses import STARTS, Hypothesis, Problem
+from attitude_estimation.estimator.acquisition.window import Node, open_window, window_nodes
 from attitude_estimation.estimator.tracking import output, torques
 from attitude_estimation.estimator.tracking.core import Core
-from attitude_estimation.estimator.tracking.track import ACQUIRING, TRACKING, WAITING
+from attitude_estimation.estimator.tracking.track import ACQUIRING, TRACKING, WAITING, Track
 from attitude_estimation.filters.gyroless import Gyroless
+from attitude_estimation.jit import compiled
+from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.state.belief import Belief
-from attitude_estimation.state.layout import BASIC
+from attitude_estimation.state.layout import BASIC, BIAS, RATE
+from attitude_estimation.state.records import Member
+from attitude_estimation.structs import Array
 
 LARGEST_BIAS = 0.2  # rad/s
 _LARGEST_RATE = 1.0  # rad/s
@@ -58,59 +64,99 @@ def take_fix(core: Core) -> None:
 
 def fit(core: Core) -> None:
     """Fit the window, put the best hypothesis in the running guess, and perhaps settle on it."""
-    track, setup, guess = core.track, core.setup, core.members[0]
-    window, recovery, settings = track.window, track.recovery, setup.settings
+    track, setup = core.track, core.setup
+    window, design, prior = track.window, setup.design, setup.prior.belief
     if calibrated := calibration.result_if_needed(core):
         restart(core, calibrated)
         window.calibrated = True
         return
-    nodes = window_nodes(window, core.rings.nodes)
-    uses_gyro, start = setup.design.uses_gyro, core.start.copy()
-    name, variance = (
-        ("gyro.bias", bias_variance(core)) if uses_gyro else ("body.rate", rate_variance(core))
+    nodes, own, problems = (
+        window_nodes(window, core.rings.nodes),
+        design.indices[0],
+        Problem.empty(),
     )
-    start[name][:] = setup.prior.belief[name]
-    start.restate(start.layout[name], variance)
-    states = setup.design.indices[0][: None if window.fits_all or not uses_gyro else BASIC]
-    problem = hypotheses.Problem(
-        nodes,
-        window,
-        guess,
-        start.x[states],
-        start.covariance[states[:, None], states],
-        setup.tunings[0].sensors,
-        core.works,
-    )
+    family, fits_all = design.family, window.fits_all or not design.uses_gyro
+    variance = bias_variance(core) if design.uses_gyro else rate_variance(core)
+    fitted = own if fits_all else own[:BASIC]
+    _pose(problems, fitted, core.start.x, core.start.covariance, prior.x, variance)
 
-    if isinstance(family := setup.design.family, Gyroless):
-        verdict = rate_fit.fit(problem, family.models, track.step.noise_factor)
+    guesses = hypotheses.copies(core.members[0], STARTS if design.uses_gyro else rate_fit.GUESSES)
+    given = problems, setup.tunings[0].sensors, nodes, guesses, core.works
+    if isinstance(family, Gyroless):
+        rate_fit.refine(*given, family.models, track.step.noise_factor)
         window.opened = max(window.opened, track.now - _DENSE_FOR)
         window.fit_at = min(window.fit_at, window.stop + _NODES_BETWEEN_FITS)
     else:
-        unfitted = settings.gyro.calibrate != "bias" and not window.fits_all
-        verdict = bias_fit.fit(problem, settings.gyro.scale_sigma**2 if unfitted else 0.0)
-    if verdict is None:
-        return
+        gyro = setup.settings.gyro
+        bias_fit.refine(
+            *given, 0.0 if fits_all or gyro.calibrate == "bias" else gyro.scale_sigma**2
+        )
+    running = core.tracks, core.members, design.uses_gyro
+    if _adopt(problems, nodes, guesses, *running, own, prior.covariance):
+        settle(core, core.belief())
+
+
+@compiled
+def _pose(
+    problems: Array[Problem],
+    states: Stamps,
+    x: Floats,
+    covariance: Floats,
+    stated_x: Floats,
+    variance: float,
+) -> None:
+    """Some states of a belief as the prior; but the bias, or the rate, starts afresh."""
+    problem = problems[0]
+    problem.states, problem.slack = len(states), 0.0
+    for i in range(len(states)):
+        problem.x[i] = stated_x[states[i]] if 3 <= i < BASIC else x[states[i]]
+        for j in range(len(states)):
+            is_afresh = 3 <= i < BASIC or 3 <= j < BASIC
+            problem.covariance[i, j] = (
+                variance * (i == j) if is_afresh else covariance[states[i], states[j]]
+            )
+
+
+@compiled
+def _adopt(
+    problems: Array[Problem],
+    nodes: Array[Node],
+    guesses: Array[Hypothesis],
+    tracks: Array[Track],
+    members: Array[Member],
+    uses_gyro: bool,
+    states: Stamps,
+    stated_covariance: Floats,
+) -> bool:
+    """Put the best hypothesis in the running guess. Returns whether a filter can take over."""
+    problem, track, guess, window = problems[0], tracks[0], members[0], tracks[0].window
+    fitted = nodes[len(nodes) - problem.nodes :]
+    verdict = hypotheses.judge(guesses, fitted, window, problem.is_full)
+    if verdict.best < 0:
+        return False
+    best = guesses[verdict.best].state
     # Something happened within the window, a prior is too tight, or the model lacks a torque.
     window.start += len(nodes) // 2 if verdict.misfit else 0
     if uses_gyro:
-        excess = np.abs(verdict.x[3:BASIC] - start[name]).max() ** 2 / variance
-        recovery.bias_widening *= 10 if verdict.misfit else 1
-        recovery.bias_widening *= excess if excess > _BEYOND_PRIOR**2 else 1
+        x, y, z = so3.subtract(so3.vector_at(best.x, BIAS), so3.vector_at(problem.x, BIAS))
+        excess = max(x * x, y * y, z * z) / problem.covariance[BIAS, BIAS]
+        track.recovery.bias_widening *= 10 if verdict.misfit else 1
+        track.recovery.bias_widening *= excess if excess > _BEYOND_PRIOR**2 else 1
     else:
-        recovery.rate_widening *= 4 if verdict.misfit else 1
+        track.recovery.rate_widening *= 4 if verdict.misfit else 1
         torques.suspect(track.torques, torques.SURPRISE * (1 if verdict.misfit else -1 / 8))
+        so3.put_vector(guess.rate, 0, so3.vector_at(best.x, RATE))
 
-    own, fitted = setup.design.indices[0], len(states)
-    covariance = np.diag(np.diag(setup.prior.belief.covariance)[own])
-    covariance[:fitted, :fitted] = verdict.covariance
-    guess.q, guess.x[:fitted], window.ambiguity = verdict.q, verdict.x, verdict.ambiguity
-    family.store(guess, covariance)
-    window.x = guess.x[: len(window.x)]
-    if not uses_gyro:
-        guess.rate = verdict.x[3:BASIC]
-    if verdict.settled:
-        settle(core, core.belief())
+    so3.put_quaternion(guess.q, 0, so3.quaternion_at(best.q, 0))
+    for i in range(len(states)):  # the guess's family keeps its covariance as it is
+        guess.x[i] = best.x[i] if i < problem.states else guess.x[i]
+        for j in range(len(states)):
+            stated = stated_covariance[states[i], states[i]] * (i == j)
+            guess.P[i, j] = best.P[i, j] if max(i, j) < problem.states else stated
+    for i in range(len(window.x)):
+        window.x[i] = guess.x[i]
+    window.ambiguity = verdict.ambiguity
+    return verdict.settled
 
 
 def bias_variance(core: Core) -> float:

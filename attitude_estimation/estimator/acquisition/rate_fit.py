@@ -7,17 +7,9 @@ nodes, then to twice as many, and so on, while its turn about the vector is held
 
 import math
 
-import numpy as np
-
 from attitude_estimation.environment.rigid_body import Load, coast
 from attitude_estimation.estimator.acquisition import hypotheses
-from attitude_estimation.estimator.acquisition.hypotheses import (
-    STARTS,
-    Hypothesis,
-    Problem,
-    Verdict,
-    Weighting,
-)
+from attitude_estimation.estimator.acquisition.hypotheses import STARTS, Hypothesis, Problem
 from attitude_estimation.estimator.acquisition.window import Node
 from attitude_estimation.filters import euler_model
 from attitude_estimation.filters.euler_model import Model
@@ -27,7 +19,6 @@ from attitude_estimation.filters.family import (
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
-from attitude_estimation.samples import Floats
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.state.layout import BASIC, RATE
 from attitude_estimation.state.records import (
@@ -35,6 +26,7 @@ from attitude_estimation.state.records import (
 )
 from attitude_estimation.structs import Array
 
+GUESSES = 1 + 2 * STARTS  # the running one; around the last vector with its rate, and the prior's
 _FIRST_STAGE = 3  # nodes
 _STAGE_ITERATIONS, _ITERATIONS = 5, 12
 _HELD = 0.02**2  # rad^2: the prior on the attitude that holds it during a stage
@@ -44,22 +36,20 @@ _PATIENCE = 300.0  # s, after which a filter does better with every sample than 
 _FEWEST_NODES = 8  # that a window keeps, whatever the noise
 
 
-def fit(problem: Problem, models: Array[Model], noise_factor: float) -> Verdict | None:
-    """From the running guess, and from starts around the last vector with its rate or the prior."""
-    nodes = problem.nodes
-    ages = (nodes[-1].seen.time - nodes["seen"]["time"]) * 1e-9
-    wander = noise_factor * np.trace(models[0].rate_noise) * ages**3 / 3
-    usable = max(int(np.count_nonzero(wander < _MAX_WANDER)), min(len(nodes), _FEWEST_NODES))
-    is_full = usable < len(nodes) or ages[0] > _PATIENCE
-    nodes = nodes[-usable:]
-
-    weightings, shared = Weighting.zeros(), problem.sensors["error_time"] / max(ages[-usable], 1e-9)
-    weightings[0].repeats = (usable - 1) * np.minimum(shared, 1.0)
-    guesses = hypotheses.first_guesses(problem, [0, *range(STARTS), *range(STARTS)])
-    guesses["state"]["x"][-STARTS:, : len(problem.x)] = problem.x
-    prior = problem.x, problem.covariance, noise_factor
-    _refine(models, problem.sensors, nodes, *prior, weightings, guesses, problem.works)
-    return hypotheses.judge(guesses, nodes, problem.window, bool(is_full))
+@kernel
+def _choose_nodes(
+    problem: Problem, sensors: Array[Tuned], nodes: Array[Node], rate_noise: float
+) -> None:
+    """As many as the torque noise allows, and their weights."""
+    end, usable = len(nodes), 0
+    now = nodes[end - 1].seen.time
+    for k in range(end):
+        usable += rate_noise * ((now - nodes[k].seen.time) * 1e-9) ** 3 / 3 < _MAX_WANDER
+    problem.nodes = usable = max(usable, min(end, _FEWEST_NODES))
+    problem.is_full = usable < end or (now - nodes[0].seen.time) * 1e-9 > _PATIENCE
+    span = max((now - nodes[end - usable].seen.time) * 1e-9, 1e-9)
+    for kind in range(len(sensors)):
+        problem.repeats[kind] = (usable - 1) * min(sensors[kind].error_time / span, 1.0)
 
 
 @kernel
@@ -132,19 +122,24 @@ def _step(
 
 
 @compiled
-def _refine(
-    models: Array[Model],
+def refine(
+    problems: Array[Problem],
     sensors: Array[Tuned],
     nodes: Array[Node],
-    x: Floats,
-    covariance: Floats,
-    noise_factor: float,
-    weightings: Array[Weighting],
     guesses: Array[Hypothesis],
     works: Array[Work],
+    models: Array[Model],
+    noise_factor: float,
 ) -> None:
     """Move each hypothesis to the nearest maximum of the likelihood. The first skips the stages."""
-    model, weighting, work, last = models[0], weightings[0], works[0], nodes[len(nodes) - 1]
+    model, problem, work, last = models[0], problems[0], works[0], nodes[len(nodes) - 1]
+    rate_noise = noise_factor * so3.trace(so3.block_at(model.rate_noise, 0, 0))
+    _choose_nodes(problem, sensors, nodes, rate_noise)
+    nodes = nodes[len(nodes) - problem.nodes :]
+    hypotheses.spread(sensors, last, problem.states, guesses, work)
+    for h in range(GUESSES - STARTS, GUESSES):
+        for i in range(problem.states):
+            guesses[h].state.x[i] = problem.x[i]
     for h in range(len(guesses)):
         guess, state = guesses[h], guesses[h].state
         count, iteration, size = _FIRST_STAGE if h else len(nodes), 0, 1.0
@@ -157,20 +152,18 @@ def _refine(
                 guess.cost, guess.converged = math.inf, False
                 break
             is_last = is_whole and (size < 0.1 or iteration == _ITERATIONS - 1)
-            weighting.slack = 0.0 if is_last else _SLACK * min(size, 1.0)
-            hypotheses.begin_sweep(
-                guess, x, covariance, math.pi**2 if is_whole else _HELD, work.weights
-            )
+            problem.slack = 0.0 if is_last else _SLACK * min(size, 1.0)
+            hypotheses.begin_sweep(guess, problem, math.pi**2 if is_whole else _HELD, work.weights)
             q = _go_back(model, stage, state, work)
             so3.put_vector(
                 work.weights,
                 RATE,
-                so3.subtract(so3.vector_at(x, RATE), so3.vector_at(state.x, RATE)),
+                so3.subtract(so3.vector_at(problem.x, RATE), so3.vector_at(state.x, RATE)),
             )
             for k in range(len(stage)):
                 if k > 0:
                     q = _step(model, stage[k - 1], stage[k], q, noise_factor, state, work)
-                hypotheses.fuse_node(sensors, stage[k], q, weighting, guess, work)
+                hypotheses.fuse_node(sensors, stage[k], q, problem, guess, work)
             size = hypotheses.improve(guess, q, work.weights, span)
             guess.converged &= is_last
             iteration += 1
