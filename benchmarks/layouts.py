@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -63,6 +62,7 @@ def run() -> list[Table]:
         raise InputError(f"this is no clone of the repository with commit {RELEASE}.")
     unused = {
         "gyro.instability_sigma": 0,
+        "gyro.instability_time": Settings().gyro.instability_time,
         "gyro.thermal_sigma": 0,
         "simulation.thermometer.enabled": False,
     }
@@ -77,8 +77,9 @@ def run() -> list[Table]:
     }
     mag, imager_log = jobs.magnetometer(), simulate(imager)
 
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        folder = Path(name)
+    folder = ROOT / "out" / RELEASE  # always the same, so that its compiled code is kept
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
         inputs = {
             "Gyro, magnetometer": _saved(folder / "mag", mag.settings, mag.log),
