@@ -32,6 +32,26 @@ def test_replaying_the_bag_ends_in_the_live_state(tmp_path, scenario, name, seco
     assert (last * replayed.inv()).magnitude() < 1e-9
 
 
+def test_the_live_imager_learns_its_trackers_errors_through_a_switch(tmp_path):
+    live, again = tmp_path / "live", tmp_path / "again"
+    flags = ["--duration", 130, "--set", "simulation.schedule=['60 filter=ukf']", "--no-report"]
+    assert cli.main(["run", "imager", "--out", live, *flags]) == 0
+    assert cli.main(["replay", live / "bag", "--out", again, "--no-report"]) == 0
+    summaries = [json.loads((out / "summary.json").read_text()) for out in (live, again)]
+    assert [name for _, name in summaries[0]["run"]["switches"]] == ["ukf"]
+    true = {"star_tracker.latency": 0.05, "star_tracker2.mounting": [2.8e-4, -1.5e-4, 3.7e-4]}
+    for name, value in true.items():
+        learnt, replayed = (summary["parameters"][name] for summary in summaries)
+        sigma = np.array(learnt["sigma"])
+        assert np.all(np.abs(np.subtract(learnt["estimate"], value)) < 3 * sigma)
+        assert np.all(sigma < 0.2 * np.array(learnt["prior_sigma"]))
+        assert np.all(np.abs(np.subtract(learnt["estimate"], replayed["estimate"])) < 0.01 * sigma)
+    rows = np.genfromtxt(again / "estimate_ekf.csv", delimiter=",", names=True)
+    replayed = Rotation.from_quat([rows[-1][f"q{axis}"] for axis in "xyzw"])
+    last = Rotation.from_quat(recorded(live)["estimate"].values[-1])
+    assert (last * replayed.inv()).magnitude() < 1e-8
+
+
 def test_a_run_scores_the_live_estimate_and_names_its_report(tmp_path, capsys):
     schedule = "simulation.schedule=['20 filter=ukf', '40 filter=mmae']"
     arguments = ["gyro_star_tracker", "--duration", "60", "--set", schedule, "--out", tmp_path]
