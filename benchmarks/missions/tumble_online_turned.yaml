@@ -1,3 +1,3 @@
-extends: tumble_online.yaml
-gyro.thermal_sigma: 0 # this log has no temperature
+extends: tumble_online_mag.yaml
 magnetometer.mounting_sigma: 0.0175 # 1 deg
+sun_sensor.enabled: false # as in tumble_online
