@@ -22,6 +22,9 @@ _LARGEST_RATE = 1.0  # rad/s
 _BEYOND_PRIOR = 5.0  # sigmas: a fitted bias this far out shows that the prior was wrong
 _DENSE_FOR = 400 * 10**9  # ns: without a gyro, nodes thin out no further than in such a window
 _NODES_BETWEEN_FITS = 25
+_SMALL = 0.05  # rad
+_NEGLIGIBLE = 0.2  # of a sample's noise
+_LONGEST_WAIT = 6000 * 10**9  # ns: in an orbit the field has shown all that it will
 _ATTITUDE = slice(0, 3)
 
 
@@ -92,8 +95,24 @@ def fit(core: Core) -> None:
             *given, 0.0 if fits_all or gyro.calibrate == "bias" else gyro.scale_sigma**2
         )
     running = core.tracks, core.members, design.uses_gyro
-    if _adopt(problems, nodes, guesses, *running, own, prior.covariance):
+    if _adopt(problems, nodes, guesses, *running, own, prior.covariance) and _is_linear(
+        core, nodes[-1]
+    ):
         settle(core, core.belief())
+
+
+def _is_linear(core: Core, last: Node) -> bool:
+    """Whether a filter may neglect the product of the attitude's error and those of the blocks."""
+    if not last.seen.modelled or last.seen.time - core.track.window.opened > _LONGEST_WAIT:
+        return True
+    guess = core.members[0]
+    linear = hypotheses.modelled(core.setup.tunings[0].sensors, guess, last.seen, guess.q)
+    states, columns = linear.states[: linear.count], linear.columns[: linear.count]
+    blocks = np.trace(columns.T @ guess.P[states[:, None], states] @ columns)
+    attitude = np.trace(guess.P[:3, :3])
+    return bool(
+        attitude < _SMALL**2 or attitude * blocks < _NEGLIGIBLE**2 * last.seen.noise.trace()
+    )
 
 
 @compiled
