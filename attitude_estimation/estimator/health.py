@@ -105,6 +105,8 @@ def _noise(core: Core) -> dict[str, tuple[float, float]]:
 def _waiting_for(core: Core) -> str:
     track = core.track
     if track.phase == WAITING:
+        if core.setup.settings.frame == "map" and track.sensors[MAG].unreferenced:
+            return "a usable acceleration, or a model field to compare the magnetometer with"
         if track.sensors[MAG].unreferenced:
             return "the model field (an orbit or a reference), to compare the magnetometer with"
         return "a usable sample of a sensor of attitude, such as a star tracker or a magnetometer"
@@ -130,6 +132,16 @@ def _notices(core: Core, heard: dict[str, SensorStatus]) -> list[str]:
         if sensor.jumps and core.track.now - sensor.jump_time < _LATELY:
             name = core.setup.prior.jumping.get(KINDS[group], group)
             notices.append(f"{name} has jumped ({sensor.jumps} times so far), and is learnt again.")
+        if group != "mag" and sensor.unreferenced > sensor.used:
+            notices.append(
+                f"{sensor.unreferenced} {group} samples had no position to be compared with: "
+                "log it, or set an orbit."
+            )
+        if group != "mag" and sensor.wrong_unit > sensor.used:
+            notices.append(
+                f"{group} reads {sensor.length_ratio:.3g} times what it should: check its unit, "
+                f"or {BY_GROUP[group].section}.full_sun."
+            )
         if sensor.bad_covariance:
             notices.append(
                 f"{group} stated an impossible covariance {sensor.bad_covariance} times; "
@@ -140,7 +152,7 @@ def _notices(core: Core, heard: dict[str, SensorStatus]) -> list[str]:
         factor = min(_FIELD_UNITS, key=lambda factor: abs(math.log(mag.length_ratio / factor)))
         unit = f": is it in {_FIELD_UNITS[factor]}, not tesla?" if mag.length_ratio > 1e3 else "."
         notices.append(f"mag is {mag.length_ratio:.3g} times as long as the model field{unit}")
-    if mag.unreferenced > mag.used:
+    if mag.unreferenced > mag.used and core.setup.settings.frame != "map":
         notices.append(f"{mag.unreferenced} mag samples had no model field to be compared with.")
     if mag.distrusted:
         cure = "Calibrate it, give magnetometer.bias_sigma, or raise magnetometer.sigma."

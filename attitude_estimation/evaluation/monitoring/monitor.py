@@ -15,6 +15,7 @@ _SPAN = 5.0  # s over which counts are judged, and so for which an event is repo
 _SILENCE = 2.0  # s at least
 _MOSTLY = 0.75  # of a sensor's samples
 _FEWEST = 5  # samples, to speak of a share
+_AT_ODDS = 3  # calls
 _STEADY = ("gyro", "accel", "mag")  # others fall silent when they are blinded
 
 
@@ -34,12 +35,13 @@ class Monitor:
 
     def forget_mistakes(self) -> None:
         """For new settings, under which the samples so far say nothing."""
+        self._at_odds = 0
         self._search = Search(self._elapsed, self._executor)
         for feed in self._intake.feeds.values():
             feed.recent.clear()
 
     def problems(self, health: Health, settings: Settings) -> list[str]:
-        """Sentences, each with a cause and a cure. None if all is well."""
+        """Sentences with a cause and a cure, the likeliest first. Empty if all is well."""
         self._count(health)
         ignored = () if settings.frame == "map" else ("accel",)
         feeds = [
@@ -47,10 +49,9 @@ class Monitor:
             for group, feed in self._intake.feeds.items()
             if feed.count and group not in ignored and getattr(settings, SECTIONS[group]).enabled
         ]
-        problems = [f"Waiting for {health.waiting_for}."] if health.waiting_for else []
+        problems = [problem for feed in feeds for problem in self._of_sensor(feed, health)]
+        problems += [f"Waiting for {health.waiting_for}."] if health.waiting_for else []
         problems += health.notices
-        for feed in feeds:
-            problems += self._of_sensor(feed, health)
         problems += [
             f"A sample of {SECTIONS[group]} has {feed.other_width} readings, but its settings "
             f"describe {feed.width}, so it is not used."
@@ -64,8 +65,7 @@ class Monitor:
                 "corrupt gyro, or a sensor that contradicted it. If that recurs, set gyro.range "
                 "and check units and axes."
             )
-        is_troubled = bool(problems) or health.is_contradicted
-        findings = self._search.findings(feeds, settings, self._elapsed, is_troubled)
+        findings = self._search.findings(feeds, settings, self._elapsed, self._disagree(health))
         return [f"{f.text} {f.advice}".strip() for f in findings] + problems
 
     def notes(self) -> list[str]:
@@ -76,6 +76,18 @@ class Monitor:
             "zero rates": "The gyro reads exactly zero at times, which is taken for rest.",
         }
         return [note for name, note in notes.items() if self._recent[name] >= _FEWEST]
+
+    def _disagree(self, health: Health) -> bool:
+        """Whether the sensors have been at odds for a while, as after a wrong unit or axis."""
+        rejects = any(self._mostly(group, "rejected") for group in health.sensors)
+        is_odd = health.is_contradicted or rejects or bool(self._recent["restarts"])
+        self._at_odds = self._at_odds + 1 if is_odd else max(self._at_odds - 1, 0)
+        self._at_odds = min(self._at_odds, _AT_ODDS)
+        return self._at_odds == _AT_ODDS
+
+    def _mostly(self, group: str, fate: str) -> bool:
+        count = self._recent[f"{group} count"]
+        return count >= _FEWEST and self._recent[f"{group} {fate}"] > _MOSTLY * count
 
     def _count(self, health: Health) -> None:
         intake = self._intake
@@ -100,17 +112,12 @@ class Monitor:
 
     def _of_sensor(self, feed: Feed, health: Health) -> Iterator[str]:
         group, name, recent = feed.group, SECTIONS[feed.group], self._recent
-        count = recent[f"{group} count"]
-
-        def mostly(fate: str) -> bool:
-            return count >= _FEWEST and recent[f"{group} {fate}"] > _MOSTLY * count
-
-        if mostly("marked"):
+        if self._mostly(group, "marked"):
             yield (
                 f"The {name}'s covariance is -1 or huge, which says that its samples are to be "
                 f"ignored. If they are sound, set {name}.use_covariance to false."
             )
-        elif mostly("invalid") or (group == "gyro" and recent["gyro invalid"]):
+        elif self._mostly(group, "invalid") or (group == "gyro" and recent["gyro invalid"]):
             yield (
                 f"Samples are being dropped ({group} invalid: {health.sensors[group].invalid}): "
                 "they are no numbers, zero or out of range. Look at the driver."
@@ -122,7 +129,7 @@ class Monitor:
                 f"Samples are being dropped ({group} saturated: {health.sensors[group].saturated})."
                 f" Choose a wider range on the {name}."
             )
-        if mostly("rejected"):
+        if self._mostly(group, "rejected"):
             cure = "Look for iron or currents near it, and check" if group == "mag" else "Check"
             yield f"Most of the {name}'s samples are rejected. {cure} its mounting, axes and sigma."
 

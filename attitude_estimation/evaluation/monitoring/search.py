@@ -1,6 +1,6 @@
 """`inspect`'s checks of units and axes, on the newest samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from itertools import islice
 
@@ -14,6 +14,7 @@ from attitude_estimation.sensors.common.screening import LARGEST
 from attitude_estimation.settings import Settings
 
 _FEWEST, _FOR_UNITS = 5, 15  # samples
+_COMPARED = 100  # samples of each sensor but the gyro
 _SEARCHED = 15 * NANOSECONDS
 _PAUSES = (5.0, 60.0)  # s between searches: the pause doubles each time
 _TURNING = 0.15  # rad/s RMS, from which a search that finds nothing clears an earlier finding
@@ -40,15 +41,15 @@ class Search:
         if not (is_troubled or self._found):
             self._pause = _PAUSES[0] if now > self._due + _PAUSES[1] else self._pause
         elif now >= self._due and not self._running:
-            self._start(_compare, _newest(feeds), settings)
+            self._start(_newest(feeds), settings)
             self._due, self._pause = now + self._pause, min(2 * self._pause, _PAUSES[1])
         return [*wrong_units(_newest(feeds, _FOR_UNITS), settings), *self._found]
 
-    def _start(self, work: Callable[..., list[Finding] | None], *arguments: object) -> None:
+    def _start(self, log: Log, settings: Settings) -> None:
         if self._executor:
-            self._running = self._executor.submit(work, *arguments)
+            self._running = self._executor.submit(_compare, log, settings)
         else:
-            self._take(work(*arguments))
+            self._take(_compare(log, settings))
 
     def _take(self, found: list[Finding] | None) -> None:
         if found is not None:
@@ -58,6 +59,7 @@ class Search:
 
 def _compare(log: Log, settings: Settings) -> list[Finding] | None:
     """The mistakes that lengths alone do not show. None if the body turned too little to tell."""
+    log = {g: s if g == "gyro" else s[:: -(-len(s) // _COMPARED)] for g, s in log.items()}
     with np.errstate(all="ignore"):
         known = {finding.advice for finding in wrong_units(log, settings)}
         found = [f for f in diagnose(log, settings) if f.level == "problem"]

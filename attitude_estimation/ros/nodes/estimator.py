@@ -126,7 +126,7 @@ class EstimatorNode(EstimatingNode):
         self.publish()
 
     def output_problems(self, health: Health) -> list[str]:
-        self._reference.needed = "model field" in health.waiting_for
+        self._reference.needed = health.waiting_for.startswith("the model field")
         if frame := self.frames.get("gyro"):
             self._messages.bias.set_frames([frame])
         return self._messages.problems()
