@@ -81,3 +81,7 @@ class Settings:
     )
     body: Body = section(Body)
     thermometer: Thermometer = section(Thermometer)
+
+    def __hash__(self) -> int:
+        """Of a part only. Small caches look settings up several times in each simulated run."""
+        return hash((self.filter, self.gyro, self.magnetometer, self.star_tracker))

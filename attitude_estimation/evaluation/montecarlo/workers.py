@@ -28,6 +28,8 @@ _CONNECTION_TIMEOUT, _WORKER_TIMEOUT = 10, 60  # s
 _LOADED_OBJECTS = 200_000  # between two searches for garbage; a compilation leaves much of it
 _OPENBLAS_NAMES = ("scipy_openblas_{}64_", "scipy_openblas_{}", "openblas_{}64_", "openblas_{}")
 
+_task: Callable[[Any], Any]  # of a worker: given once, as its settings are slow to copy and compare
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
@@ -59,8 +61,8 @@ def on_cores(
         if jobs <= 1:
             yield from map(task, items)
         else:
-            with _pool(jobs) as pool:
-                yield from _in_order(lambda item: pool.submit(task, item), items, jobs)
+            with _pool(jobs, task) as pool:
+                yield from _in_order(lambda item: pool.submit(_run_task, item), items, jobs)
 
 
 def on_cluster(
@@ -104,10 +106,10 @@ def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], workers: int
 
 
 @contextmanager
-def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
+def _pool(jobs: int, task: Callable[[Any], Any]) -> Iterator[ProcessPoolExecutor]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, context, _start_worker)
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (task,))
     try:
         yield pool
     except BaseException as error:
@@ -123,7 +125,13 @@ def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+def _run_task(item: Any) -> Any:
+    return _task(item)
+
+
+def _start_worker(task: Callable[[Any], Any]) -> None:
+    global _task
+    _task = task
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # a collection would copy every page shared with the parent
