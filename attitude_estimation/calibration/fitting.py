@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from attitude_estimation.calibration import model
 from attitude_estimation.calibration.factor import Factor
@@ -20,6 +19,8 @@ _RIDGE = 1e-13  # keeps a singular problem solvable; its covariance then says th
 
 def solve_normal(normal: Floats, right: Floats) -> Floats:
     """Solve normal equations by Cholesky, which does not mind that b and D differ in scale."""
+    from scipy.linalg import lapack  # slow to load, and most users of this module never get here
+
     _, solution, failed = lapack.dposv(normal + np.diag(_RIDGE * np.diag(normal)), right)
     return np.full(right.shape, np.nan) if failed else np.asarray(solution)
 
