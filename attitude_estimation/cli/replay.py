@@ -47,17 +47,25 @@ def command(
     It is scored against the truth if the recording holds one, and by its innovations in any case.
     An estimate that is already in a bag is scored beside the filters.
     """
-    from attitude_estimation.evaluation.replay.command import is_on_the_ground, replay
+    from attitude_estimation.evaluation.inspection.diagnosis import cures
+    from attitude_estimation.evaluation.replay.command import (
+        is_on_the_ground,
+        replay,
+        wider_bias_prior,
+    )
     from attitude_estimation.recordings import recorded_config
 
     config = config or recorded_config(inputs)
     settings = options.settings_from(config, assignments)
     for name in reversed(filters):
         settings = override(settings, {"filter": name})
-    states_frame = any(text.partition("=")[0].strip() == "frame" for text in assignments)
-    if config is None and not states_frame and is_on_the_ground(inputs, settings):
+    stated = {text.partition("=")[0].strip() for text in assignments}
+    if config is None and "frame" not in stated and is_on_the_ground(inputs, settings):
         console.notice("The accelerometer feels gravity, so the settings of ground_imu are used.")
         settings = options.settings_from("ground_imu", (*assignments, f"filter={settings.filter}"))
+        if "gyro.bias_sigma" not in stated and (bias := wider_bias_prior(inputs, settings)):
+            settings = override(settings, cures([bias]))
+            console.notice(f"{bias.text} It is raised to {settings.gyro.bias_sigma:g}.")
 
     with console.progress("Starting (a filter's first use compiles it)", total=1.0) as bar:
         result = replay(

@@ -12,7 +12,7 @@ import numpy as np
 from attitude_estimation import recordings
 from attitude_estimation.errors import InputError, UndeterminedError
 from attitude_estimation.estimator import Estimates
-from attitude_estimation.evaluation.inspection.diagnosis import cures
+from attitude_estimation.evaluation.inspection.diagnosis import cures, diagnose
 from attitude_estimation.evaluation.inspection.page import settings_text
 from attitude_estimation.evaluation.replay import parameters, tables, verdict
 from attitude_estimation.evaluation.replay.comparison import SMOOTHED, Comparison, compare
@@ -75,9 +75,10 @@ def replay(
     with outputs:
         comparison = compare(blocks(), settings, filters, smoothing, outputs.write)
     files = outputs.paths
-    best = next(iter(verdict.ranking(comparison)), None)
-    learnt = comparison.estimators[best].parameters() if best else {}
-    if best and comparison.estimators[best].save_parameters(learnt_file):
+    learner = verdict.learner(comparison)
+    estimator = comparison.estimators[learner]
+    learnt = estimator.parameters() if estimator.latest() else {}
+    if learnt and estimator.save_parameters(learnt_file):
         files.append(learnt_file)
 
     advice = verdict.suggest(comparison, progress) if report else None
@@ -99,7 +100,7 @@ def replay(
             "dropped": recording.dropped,
         },
         "verdict": findings,
-        "best_filter": best,
+        "best_filter": next(iter(verdict.ranking(comparison)), None),
         "scored_from": max(comparison.scored_from - comparison.origin, 0) * 1e-9,
         "estimates": comparison.scores,
         "parameters": learnt,
@@ -119,7 +120,7 @@ def replay(
     if failure:
         raise type(failure)(f"{failure}\nSee {files[-1]}.")
     is_news = set(learnt) - {"gyro.bias"}
-    table = parameters.table(best, learnt, comparison.anchor) if best and is_news else None
+    table = parameters.table(learner, learnt, comparison.anchor) if is_news else None
     return Replay(tables.overview(comparison), table, findings, files)
 
 
@@ -130,6 +131,13 @@ def is_on_the_ground(inputs: Sequence[Path], settings: Settings) -> bool:
         return False
     force = np.linalg.norm(first["accel"].values, axis=1)
     return bool(np.mean((force > 0.5) & (force < 30)) > 0.4)  # in m/s^2, or in g
+
+
+def wider_bias_prior(inputs: Sequence[Path], settings: Settings) -> Finding | None:
+    """On the ground, if gravity shows more bias than the settings allow: the prior to use."""
+    first = next(iter(recordings.open_recording(inputs, settings).blocks()), {})
+    findings = diagnose({g: first[g] for g in ("gyro", "accel") if g in first}, settings)
+    return next((f for f in findings if "gyro.bias_sigma" in cures([f])), None)
 
 
 def _failure(

@@ -89,15 +89,16 @@ def compare(
         name: Estimator(
             override(settings, {"filter": name}), details=True, calibrates=True, history=True
         )
-        for name in filters
+        for name in filters or [settings.filter]  # if unasked, only for what it learns
     }
-    names = [*estimators, *[SMOOTHED] * smoothing, RECORDED]
+    names = [*filters, *[SMOOTHED] * smoothing, RECORDED]
     scorers: dict[str, Scorer] = {}
     result = Comparison(settings, estimators, scorers, Preparer(settings))
 
     def take(name: str, estimates: Estimates) -> None:
-        scorers[name].add_estimates(estimates)
-        sink(name, estimates)
+        if name in names:
+            scorers[name].add_estimates(estimates)
+            sink(name, estimates)
 
     remaining = iter(blocks)
     raw = _first_blocks(remaining, MAX_SMOOTHED if smoothing else OPENING, whole=smoothing)
@@ -135,7 +136,8 @@ def compare(
             smoothed = None
     for name, estimator in estimators.items():
         take(name, estimator.finish())
-        scorers[name].health = estimator.health()
+    for name in filters:
+        scorers[name].health = estimators[name].health()
     _score(result)
     return result
 

@@ -12,7 +12,7 @@ from attitude_estimation.evaluation.replay.advice.search import Advice
 from attitude_estimation.evaluation.replay.advice.wording import setting_text
 from attitude_estimation.evaluation.replay.comparison import RECORDED, Comparison
 from attitude_estimation.evaluation.replay.plots import Event, Plotter
-from attitude_estimation.evaluation.replay.verdict import ranking
+from attitude_estimation.evaluation.replay.verdict import learner
 from attitude_estimation.evaluation.report import Report, Table
 from attitude_estimation.recordings import Recording
 
@@ -63,14 +63,14 @@ def _attitude(report: Report, plotter: Plotter, comparison: Comparison) -> None:
 
 
 def _learnt(report: Report, comparison: Comparison) -> None:
-    for name in list(ranking(comparison))[:1]:
-        estimator = comparison.estimators[name]
-        learnt, history = estimator.parameters(), estimator.parameter_history()
-        if blocks := [block for block in learnt if block != "gyro.bias"]:  # which has its own plot
-            report.section("Errors of the sensors and the body")
-            report.table(parameters.table(name, learnt, comparison.anchor))
-            if len(history) > 1:
-                parameters.draw(report, history, blocks, comparison.origin)
+    name = learner(comparison)
+    estimator = comparison.estimators[name]
+    learnt, history = estimator.parameters(), estimator.parameter_history()
+    blocks = [block for block in learnt if block != "gyro.bias"]  # which has its own plot
+    if blocks and len(history) > 1:
+        report.section("Errors of the sensors and the body")
+        report.table(parameters.table(name, learnt, comparison.anchor))
+        parameters.draw(report, history, blocks, comparison.origin)
 
 
 def _sensors(report: Report, plotter: Plotter, comparison: Comparison) -> None:

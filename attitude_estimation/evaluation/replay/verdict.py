@@ -39,6 +39,11 @@ def ranking(comparison: Comparison) -> dict[str, float]:
     return dict(sorted(figures.items(), key=lambda item: item[1]))
 
 
+def learner(comparison: Comparison) -> str:
+    """The filter whose error blocks are reported."""
+    return next(iter(ranking(comparison) or comparison.estimators))
+
+
 def suggest(comparison: Comparison, progress: Progress) -> Advice | None:
     """Better settings, if the data are sound and the filter's innovations can judge them."""
     if not comparison.filters or comparison.has_bad_data:
@@ -110,7 +115,10 @@ def _health(name: str, comparison: Comparison) -> Iterator[Finding]:
         for reason, count in lost.items():
             if count > 0.001 * total:
                 text = f"{count:,} of {total:,} {NAMES[group]} samples {reason}."
-                yield Finding("warning" if count > MANY * total else "note", text)
+                level: Level = "warning" if count > MANY * total else "note"
+                # On the ground, a disturbed field is meant to be left out for as long as it lasts.
+                is_most = count > total / 2 and not comparison.uses_gravity
+                yield Finding("problem" if is_most else level, text)
     for key, reason in _COUNTS.items():
         if count := health.counts.get(key, 0):
             yield Finding("note", f"{count:,} samples {reason}, and were not used.")

@@ -231,3 +231,13 @@ def test_without_a_magnetometer_only_a_tilt_that_was_tested_is_called_good(repla
     assert "misses the accelerometer" in texts(lost, "problem")
     assert not texts(lost, "good")
     assert lost["estimates"]["ekf"]["convergence_time"] is None
+
+
+def test_six_axes_with_a_large_bias_settle_as_with_the_right_prior(replay):
+    log = without(carry(duration=40, rate=50, still=0, swing=0.3, reach=0.02), "mag")
+    log["gyro"].values[:, 0] += 0.1
+    plain, right, narrow = (
+        replay(log, "--no-report", *flags)["estimates"]["ekf"]["error"]["rms_overall"]
+        for flags in ((), ("--set=gyro.bias_sigma=0.1",), ("--set=gyro.bias_sigma=0.015",))
+    )
+    assert plain < 1.1 * right < narrow / 2
