@@ -121,8 +121,9 @@ def draw(report: Report, history: History, names: Sequence[str], origin: int) ->
             axes.set(title=f"{name}{hidden}", ylabel=unit)
             is_many = len(last.labels) > 1
             axes.legend(ncol=6, fontsize=7, handlelength=1.5, columnspacing=1).set_visible(is_many)
-        for axes in panels[len(names) :]:
-            axes.set_visible(False)
+        if len(panels) > len(names):
+            panels[-1].set_visible(False)
+            panels[-1 - columns].tick_params(labelbottom=True)
 
 
 def _unit_of(block: Parameter) -> tuple[float, str]:
