@@ -108,7 +108,9 @@ def project(reference: Vector, m: Matrix) -> Matrix:
 def linearize(q: Quaternion, seen: Observation, attitude: Matrix) -> tuple[Vector, Matrix, Matrix]:
     """The residual, its noise, and the attitude's part of H P H', all in the reference frame."""
     if seen.form == READINGS:
-        return so3.vector_at(seen.measured, 0), observation_noise(seen), so3.diagonal(0.0, 0.0, 0.0)
+        curved = 0.125 * so3.trace(attitude) ** 2  # the variance of a cosine's second order
+        noise = so3.matrix_add(observation_noise(seen), so3.diagonal(curved, curved, curved))
+        return so3.vector_at(seen.measured, 0), noise, so3.diagonal(0.0, 0.0, 0.0)
     to_reference = so3.to_matrix(q)
     noise = so3.sandwich(to_reference, observation_noise(seen))
     if seen.form == QUATERNION:

@@ -25,6 +25,8 @@ STARTS = 6  # spread about the last vector, since it leaves that turn open
 _RULED_OUT = 25.0  # in -2 log likelihood
 _OUTLIER = 20.0  # chi-square of two degrees of freedom
 _LINEAR = math.radians(10.0)  # beyond this a filter's covariance cannot be trusted
+_ROUGH = math.radians(30.0)  # from this, a filter finds its way if its readings show every axis
+_COARSE_NODES = 12
 _LEARNT = 0.96
 _SHARP = math.radians(0.7)
 _STALLED = 0.8  # of its sigma, that is left once a window has doubled in length
@@ -216,6 +218,16 @@ def sample_sigma(node: Node) -> float:
 
 
 @kernel
+def _has_coarse_vectors(nodes: Array[Node]) -> bool:
+    """Whether, in the last minute, vectors stood in for readings that a filter makes more of."""
+    since, count = nodes[len(nodes) - 1].seen.time - 60_000_000_000, 0
+    for k in range(len(nodes)):
+        seen = nodes[k].seen
+        count += seen.time > since and not seen.modelled and sample_sigma(nodes[k]) > _LINEAR
+    return count >= _COARSE_NODES
+
+
+@kernel
 def judge(guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_full: bool) -> Verdict:
     """Weigh refined hypotheses against each other."""
     index, sigma, ambiguity, has_rival = _compare(guesses)
@@ -231,6 +243,7 @@ def judge(guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_ful
     # A filter takes over once the turn about the vector is known about as well as one sample
     # knows the other two, or as well as it ever will be.
     enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma(last)), _LINEAR)
+    enough = _ROUGH if _has_coarse_vectors(nodes) else enough
     fits = best.outliers <= 0.3 * len(nodes)
     settled = fits and best.converged and sigma < enough and not has_rival
     return Verdict(index, ambiguity, settled, not fits and len(nodes) >= 8)

@@ -124,6 +124,8 @@ def add_node(
 ) -> bool:
     """Keep a vector if one is due. Returns whether it is time for another fit."""
     so3.put_vector(window.axis, 0, so3.unit(so3.vector_at(seen.reference, 0)))
+    if window.angle_variance > 1.0:  # a gap in the gyro has cut the earlier nodes off
+        window.start, window.fit_at, window.due[seen.group] = window.stop, 0, 0
     due = window.due[seen.group]
     if due and seen.time < due:
         return False
