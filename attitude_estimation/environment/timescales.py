@@ -77,6 +77,9 @@ def hourly(function: Callable[[int], Floats]) -> Callable[[Stamps], Floats]:
 
     def interpolate(unix: Stamps) -> Floats:
         hours, rest = np.divmod(unix, HOUR)
+        if len(hours) == 1:  # a live loop asks at every step
+            first, change = line(int(hours[0]))
+            return np.asarray(first + rest[0] / HOUR * change)[None]
         distinct, index = np.unique(hours, return_inverse=True)
         lines = np.stack([line(hour) for hour in distinct.tolist() or [0]])
         share = (rest / HOUR).reshape(-1, *(1,) * (lines.ndim - 2))

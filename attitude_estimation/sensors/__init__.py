@@ -8,6 +8,7 @@ from attitude_estimation.sensors import (
     earth_sensor,
     gyro,
     magnetometer,
+    photodiodes,
     star_tracker,
     sun_sensor,
     thermometer,
@@ -20,6 +21,7 @@ SENSORS = (
     *star_tracker.STAR_TRACKERS,
     sun_sensor.SUN_SENSOR,
     earth_sensor.EARTH_SENSOR,
+    photodiodes.PHOTODIODES,
     accelerometer.ACCELEROMETER,
     magnetometer.MAGNETOMETER,
 )

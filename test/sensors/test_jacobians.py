@@ -81,6 +81,8 @@ def test_a_measurements_columns_are_its_derivatives(sensor):
         f"simulation.{sensor.section}.{key}": value
         for key, value in (("enabled", True), ("sigma", 0))
     }
+    if sensor.width:
+        place |= {"photodiodes.normals": rng.normal(size=(8, 3)), "orbit.anomaly": 4.0}
     run = {
         "simulation.duration": 0.1,
         "simulation.random_attitude": True,

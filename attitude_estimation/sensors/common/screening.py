@@ -45,6 +45,7 @@ class Status(Struct):
     difference: Floats = array(3)  # from that one's last fix to its own
     offset: Floats = array(3)  # the recent mean of that
     compared: int  # pairs in that mean
+    direction: Floats = array(3)  # that the last sample of several readings showed, in body axes
     # Of a vector whose length is known:
     length_ratio: float  # to the reference's, the last time that it suggested another unit
     length_miss: float  # of the last sample
