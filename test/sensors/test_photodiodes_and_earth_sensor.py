@@ -9,7 +9,8 @@ FACES = np.vstack([np.eye(3), -np.eye(3)])
 FLIGHT = {
     "orbit.altitude": 5e5,
     "orbit.inclination": 1.7,
-    "orbit.anomaly": 4.0,  # on the day side
+    "orbit.ascending_node": 5.3,
+    "orbit.anomaly": -0.6,  # near noon
     "spacecraft.inertia": [0.04, 0.043, 0.01],
     "simulation.motion": "tumble",
     "simulation.rate": [0.03, -0.02, 0.04],
