@@ -211,7 +211,7 @@ def _judge_covariance(name: str, score: Score) -> Finding:
     if np.median(score.mean_nees) <= high:
         advice = "They have the largest mean_nees in runs.csv."
         return Finding("problem", f"{text} Some runs are overconfident.", advice)
-    advice = "Raise the noise that the filter is told, or model more (gyro.calibrate)."
+    advice = "Raise the noise that the filter is told, or give it more blocks (docs/errors.md)."
     return Finding("problem", f"{text} The covariance is too small.", advice)
 
 
