@@ -53,9 +53,9 @@ class Launched:
     def ends_cleanly(self):
         assert self.wait() == 0, self.output
         # The bridge can crash if SIGINT comes in the middle of a request, and a Gazebo that was
-        # still starting has to be terminated.
+        # still starting has to be terminated. A process that has only just been forked dies of it.
         before, _, after = self.output.partition("user interrupted")
-        ours = before + re.sub(r".*(\[bridge-|\[gazebo_server-\d+\]: ).*", "", after)
+        ours = before + re.sub(r".*(\[bridge-|\[gazebo_server-\d+\]: |exit code -2,).*", "", after)
         assert not any(word in ours for word in _TROUBLE), self.output
 
     def press_ctrl_c(self):
