@@ -4,7 +4,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from ros_harness import stamp_of, stamped
 
 from attitude_estimation import load_settings
@@ -78,3 +78,22 @@ def test_the_controller_commands_zero_when_the_estimates_stop(rig):
     assert torques[0].wrench.torque.x < 0
     assert xyz(torques[-1].wrench.torque) == [0, 0, 0]
     assert stamp_of(torques[-1]) == START  # a stamp from the future would upset the estimator
+
+
+@pytest.mark.parametrize("frame", ["", "abc", "base_link"])
+def test_a_list_of_readings_is_the_joy_that_rclpy_means(frame):
+    topic, readings = topics.SENSOR_TOPICS["css"], (0.5, 0.0, 570.25, 3.0, 1.0)
+    data = codecs.writer(topic.type, [frame])(START, readings)
+    message = deserialize_message(data, type(stamped(topic, 0)))
+    assert (message.header.frame_id, tuple(message.axes)) == (frame, readings)
+    assert codecs.reader(topic)(serialize_message(message)) == (START, readings)
+
+
+def test_the_wheels_are_found_by_name_among_other_joints(rig):
+    axes = [0.0, 0.0, 2.0, 3.0, 4.0, 0.0]
+    rig.add("wheels", {"wheels.names": ["a", "b"], "wheels.axes": axes, "wheels.inertia": 0.1})
+    momenta, joints = rig.collect(topics.WHEEL_MOMENTUM), rig.publisher(topics.WHEEL_STATES)
+    message = stamped(topics.WHEEL_STATES, START)
+    message.name, message.velocity = ["b", "boom", "a"], [10.0, 7.0, -20.0]
+    rig.until(lambda: joints.publish(message) or momenta)
+    assert xyz(momenta[0].vector) == pytest.approx([0.6, 0.8, -2.0])
