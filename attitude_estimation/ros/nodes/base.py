@@ -150,7 +150,7 @@ class AttitudeNode(Node):
         ros = self.settings.ros
         if frame == "reference":
             return ros.reference_frame or self.settings.frame
-        turned = frame != "body" and getattr(self.settings, frame).mounting != IDENTITY
+        turned = getattr(getattr(self.settings, frame, None), "mounting", IDENTITY) != IDENTITY
         return ros.frame_prefix + (frame if turned else ros.body_frame)
 
     def newest_stamp(self) -> int:
