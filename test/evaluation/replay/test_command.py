@@ -12,6 +12,7 @@ from spacecraft_logs import fly
 
 from attitude_estimation import Estimator, Stream
 from attitude_estimation.cli import main
+from attitude_estimation.evaluation.replay import command
 from attitude_estimation.evaluation.replay.comparison import compare
 from attitude_estimation.recordings import write_bag, write_table
 from attitude_estimation.samples import delivered_between
@@ -241,3 +242,13 @@ def test_six_axes_with_a_large_bias_settle_as_with_the_right_prior(replay):
         for flags in ((), ("--set=gyro.bias_sigma=0.1",), ("--set=gyro.bias_sigma=0.015",))
     )
     assert plain < 1.1 * right < narrow / 2
+
+
+def test_what_the_stated_filter_learns_is_reported_beside_a_recorded_estimate(log, tmp_path):
+    log = delivered_between(log, 0, 60 * 10**9)
+    write_table(tmp_path / "log.csv", {**log, "estimate": log["true"]})
+    settings = load_settings(None, {"gyro.calibrate": "scale"})
+    command.replay([tmp_path / "log.csv"], settings, tmp_path, (), report=False)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert list(summary["estimates"]) == ["recorded"]
+    assert list(summary["parameters"]) == ["gyro.bias", "gyro.scale"]
