@@ -1,7 +1,8 @@
 """Estimates that use the whole recording, for analysis after the fact.
 
 The estimator first decides what to believe, and tapes it. An EKF then takes the tape again,
-starting from the attitude that acquisition found, and a backward pass brings in the future.
+starting from the attitude that acquisition found, and a backward pass brings in the future. With
+error blocks both passes are repeated along the last result, which is Gauss-Newton's method.
 """
 
 import itertools
@@ -16,34 +17,17 @@ from attitude_estimation.errors import InputError
 from attitude_estimation.estimator.estimator import TapingEstimator
 from attitude_estimation.estimator.ground.gravity import lasting_covariance
 from attitude_estimation.estimator.results import Estimates, Status
+from attitude_estimation.estimator.smoothing import Passes, forward_and_back
 from attitude_estimation.estimator.tracking.core import Core
-from attitude_estimation.estimator.tracking.gate import weigh_systematic_error
-from attitude_estimation.estimator.tracking.output import Taped, bias_covariance
-from attitude_estimation.filters import catalog, gyro_model, rts
-from attitude_estimation.filters.bank import as_modelled
-from attitude_estimation.filters.family import (
-    Family,
-    Work,
-    copy_estimate,
-    correct,
-    move,
-    predict,
-)
-from attitude_estimation.jit import compiled, routine
-from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.filters import catalog
 from attitude_estimation.samples import Floats, Stream
-from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.settings import Settings, override
-from attitude_estimation.state.records import (
-    Member,
-    Step,
-)
-from attitude_estimation.structs import Array
 
 _START_SIGMA = 0.2  # rad: says next to nothing, yet keeps the EKF linear
 _START_LOOSENING = 100.0  # on the variance of the acquired bias, whose data are used again
 _MOST_MEMORY = 8 << 30  # bytes of covariances
-_SUMMARY = 19  # numbers: q, the total bias, its variances, and S
+_ITERATIONS = 6
+_CONVERGED = 0.1  # of a sigma, by which the attitude still moves
 
 
 def smooth(log: Mapping[str, Stream], settings: Settings, calibrates: bool = False) -> Estimates:
@@ -99,7 +83,9 @@ def _smooth_stretch(tape: Any, core: Core, result: Estimates, rows: Any) -> None
     design = catalog.design(prior, catalog.GUESS, "gyro")
     design = replace(design, indices=design.indices * 3)
     members = design.members[[0, 0, 0]]
-    catalog.load(design, members, belief)
+    informed = belief.copy()  # only to find a trajectory that the later passes can linearise about
+    informed.take(core.belief(), (n for n in prior.given if not belief.layout.blocks[n].time))
+    catalog.load(design, members, informed)
 
     steps = tape["time"][tape["is_step"]]
     start = steps[0] - round(tape["step"]["dt"][tape["is_step"]][0] * 1e9)
@@ -109,11 +95,20 @@ def _smooth_stretch(tape: Any, core: Core, result: Estimates, rows: Any) -> None
             f"The smoother would keep {len(times):,} covariances of {n} states, over "
             f"{_MOST_MEMORY >> 30} GiB. Cut the recording, or take the size off some blocks."
         )
-    kept = np.empty((len(times), 4 + n)), np.empty((len(times), n, n))
-    summary, sensors = np.empty((len(times), _SUMMARY)), core.setup.tunings[0].sensors
+    passes, sensors = Passes.of(len(times), n), core.setup.tunings[0].sensors
     known_at = result.times[first] if settings.acquisition.enabled else start
-    _forward_and_back(design.family, sensors, tape, known_at, members, core.works, *kept, summary)
-    states, covariances = summary, kept[1]
+    arguments = design.family, sensors, tape, known_at, members, core.works, passes
+    forward_and_back(*arguments, False)
+    for _ in range(_ITERATIONS if prior.given else 0):
+        before = passes.states[:, :4].copy()
+        catalog.load(design, members, belief)
+        forward_and_back(*arguments, True)
+        variances = np.trace(passes.covariances[:, :3, :3], axis1=1, axis2=2)
+        if np.all(
+            rotations.angle_between(before, passes.states[:, :4]) ** 2 < _CONVERGED**2 * variances
+        ):
+            break
+    states, covariances = passes.summaries, passes.covariances
 
     # A row without a step of its own lies between two.
     after = np.clip(np.searchsorted(times, result.times[rows]), 1, len(times) - 1)
@@ -139,82 +134,3 @@ def _smooth_stretch(tape: Any, core: Core, result: Estimates, rows: Any) -> None
     result.covariance[rows] = between(covariances[:, :3, :3].reshape(-1, 9)).reshape(-1, 3, 3)
     result.bias_sigma[rows] = np.sqrt(between(states[:, 7:10]))
     result.status[rows] = np.maximum(result.status[rows], Status.TRACKING)
-
-
-@routine
-def _save(member: Member, state: Floats, covariance: Floats) -> None:
-    so3.put_quaternion(state, 0, so3.quaternion_at(member.q, 0))
-    for i in range(member.layout.states):
-        state[4 + i] = member.x[i]
-        for j in range(member.layout.states):
-            covariance[i, j] = member.P[i, j]
-
-
-@routine
-def _recall(member: Member, state: Floats, covariance: Floats) -> None:
-    so3.put_quaternion(member.q, 0, so3.quaternion_at(state, 0))
-    for i in range(member.layout.states):
-        member.x[i] = state[4 + i]
-        for j in range(member.layout.states):
-            member.P[i, j] = covariance[i, j]
-
-
-@routine
-def _summarise(family: Family, member: Member, step: Step, summary: Floats) -> None:
-    variance, scale = (
-        bias_covariance(family, member, step),
-        gyro_model.scale_matrix(member.layout, member.x),
-    )
-    so3.put_quaternion(summary, 0, so3.quaternion_at(member.q, 0))
-    so3.put_vector(summary, 4, gyro_model.total_bias(member.layout, member.x, step))
-    for axis in range(3):
-        summary[7 + axis] = variance[axis][axis]
-        so3.put_vector(summary, 10 + 3 * axis, scale[axis])
-
-
-@compiled
-def _forward_and_back(
-    family: Family,
-    sensors: Array[Tuned],
-    tape: Array[Taped],
-    known_at: int,
-    members: Array[Member],
-    works: Array[Work],
-    states: Floats,
-    covariances: Floats,
-    summaries: Floats,
-) -> None:
-    """Fill in the smoothed state before the first step, and after each."""
-    member, predicted, later, work = members[0], members[1], members[2], works[0]
-
-    for index in range(len(tape) - 1, -1, -1):  # carry the acquired attitude back to the start
-        step = tape[index].step
-        if tape[index].is_step and tape[index].time <= known_at:
-            rate = gyro_model.body_rate(member.layout, member.x, step, so3.vector_at(step.gyro, 0))
-            back = so3.from_rotation_vector(so3.scale(-step.dt, rate))
-            so3.put_quaternion(member.q, 0, so3.multiply(so3.quaternion_at(member.q, 0), back))
-
-    node, step = 0, tape[0].step
-    for index in range(len(tape)):
-        entry, seen = tape[index], tape[index].observation
-        if entry.is_step:
-            _save(member, states[node], covariances[node])
-            node, step = node + 1, entry.step
-            predict(family, member, step, work)
-        else:
-            weigh_systematic_error(seen, so3.block_at(member.P, 0, 0))
-            correct(family, member, as_modelled(sensors[seen.group], member, seen, work), work)
-    _save(member, states[node], covariances[node])
-    _summarise(family, member, step, summaries[node])
-
-    for index in range(len(tape) - 1, -1, -1):
-        if tape[index].is_step:
-            node, step = node - 1, tape[index].step
-            copy_estimate(later, member)
-            _recall(member, states[node], covariances[node])
-            copy_estimate(predicted, member)
-            predict(family, predicted, step, work)
-            rts.step_back(member, predicted, later, work)
-            move(member, work.correction)
-            _save(member, states[node], covariances[node])
-            _summarise(family, member, step, summaries[node])

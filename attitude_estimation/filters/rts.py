@@ -26,7 +26,8 @@ def _solve(root: Floats, row: Floats, states: int) -> None:
 def step_back(filtered: Member, predicted: Member, later: Member, work: Work) -> None:
     """Smooth `filtered`, given its prediction across a step and the smoothed state after it.
 
-    `work.coupling` and `work.decay` are that step's. The state's part is left in `work.correction`.
+    `work.coupling` and `work.decay` are that step's. `work.correction` comes with what the prediction
+    itself is known to be off by, and leaves with the change of the state.
     """
     n, P, gain, scratch = filtered.layout.states, filtered.P, work.points, work.weights
 
@@ -44,6 +45,8 @@ def step_back(filtered: Member, predicted: Member, later: Member, work: Work) ->
     so3.put_vector(scratch, 0, turn)
     for i in range(BIAS, n):
         scratch[i] = later.x[i] - predicted.x[i]
+    for i in range(n):
+        scratch[i] -= work.correction[i]
     for i in range(n):
         work.correction[i] = 0.0
         for j in range(n):

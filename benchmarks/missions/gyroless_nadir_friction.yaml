@@ -1,1 +1,1 @@
-extends: gyroless_drift.yaml
+extends: gyroless_nadir.yaml
