@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from attitude_estimation.estimator.ground import notices as ground_notices
-from attitude_estimation.estimator.ordering.events import (
-    MAG,
-)
+from attitude_estimation.estimator.ordering.events import MAG
 from attitude_estimation.estimator.ordering.timeline import Clock
 from attitude_estimation.estimator.results import MODEL_NAMES, Status
 from attitude_estimation.estimator.tracking.core import Core

@@ -8,14 +8,7 @@ from attitude_estimation.estimator.tracking.gate import weigh_systematic_error
 from attitude_estimation.estimator.tracking.output import Taped, bias_covariance
 from attitude_estimation.filters import ekf, gyro_model, rts
 from attitude_estimation.filters.bank import as_modelled
-from attitude_estimation.filters.family import (
-    Family,
-    Work,
-    copy_estimate,
-    correct,
-    move,
-    predict,
-)
+from attitude_estimation.filters.family import Family, Work, copy_estimate, correct, move, predict
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats

@@ -16,10 +16,7 @@ from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.sensors.common.dispatch import linearize
-from attitude_estimation.state.records import (
-    Member,
-    Observation,
-)
+from attitude_estimation.state.records import Member, Observation
 from attitude_estimation.structs import Array, Struct, array
 
 

@@ -11,9 +11,7 @@ import numpy as np
 from attitude_estimation.environment import rigid_body
 from attitude_estimation.environment.rigid_body import Load, RigidBody
 from attitude_estimation.filters import kalman
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
@@ -24,10 +22,7 @@ from attitude_estimation.sensors.common.dispatch import BODY
 from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.layout import BASIC, Offsets
-from attitude_estimation.state.records import (
-    Member,
-    Step,
-)
+from attitude_estimation.state.records import Member, Step
 from attitude_estimation.structs import Array, Struct, array
 
 

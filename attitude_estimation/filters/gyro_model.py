@@ -3,9 +3,7 @@
 import math
 
 from attitude_estimation.filters import kalman
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
@@ -15,10 +13,7 @@ from attitude_estimation.sensors.common.alignment import block_vector
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.sensors.gyro import SCALE_COLUMN, SCALE_ROW
 from attitude_estimation.state.layout import BASIC, BIAS, Offsets
-from attitude_estimation.state.records import (
-    Member,
-    Step,
-)
+from attitude_estimation.state.records import Member, Step
 
 
 @kernel

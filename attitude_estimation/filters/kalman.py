@@ -2,17 +2,13 @@
 
 import math
 
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
 from attitude_estimation.state.layout import BASIC, Offsets
-from attitude_estimation.state.records import (
-    Member,
-)
+from attitude_estimation.state.records import Member
 
 
 @kernel

@@ -26,8 +26,8 @@ def _solve(root: Floats, row: Floats, states: int) -> None:
 def step_back(filtered: Member, predicted: Member, later: Member, work: Work) -> None:
     """Smooth `filtered`, given its prediction across a step and the smoothed state after it.
 
-    `work.coupling` and `work.decay` are that step's. `work.correction` comes with what the prediction
-    itself is known to be off by, and leaves with the change of the state.
+    `work.coupling` and `work.decay` are that step's. `work.correction` comes with what the
+    prediction itself is known to be off by, and leaves with the change of the state.
     """
     n, P, gain, scratch = filtered.layout.states, filtered.P, work.points, work.weights
 

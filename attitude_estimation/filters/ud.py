@@ -23,11 +23,7 @@ from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix
 from attitude_estimation.samples import Floats
 from attitude_estimation.state.layout import BIAS
-from attitude_estimation.state.records import (
-    Member,
-    Observation,
-    Step,
-)
+from attitude_estimation.state.records import Member, Observation, Step
 
 
 class Ud(NamedTuple):

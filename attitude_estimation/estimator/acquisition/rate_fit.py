@@ -13,17 +13,13 @@ from attitude_estimation.estimator.acquisition.hypotheses import STARTS, Hypothe
 from attitude_estimation.estimator.acquisition.window import Node
 from attitude_estimation.filters import euler_model
 from attitude_estimation.filters.euler_model import Model
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.state.layout import BASIC, RATE
-from attitude_estimation.state.records import (
-    Member,
-)
+from attitude_estimation.state.records import Member
 from attitude_estimation.structs import Array
 
 GUESSES = 1 + 2 * STARTS  # the running one; around the last vector with its rate, and the prior's

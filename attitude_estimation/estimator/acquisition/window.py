@@ -3,23 +3,14 @@
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator.ordering.events import (
-    SWITCH,
-)
+from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.filters import gyro_model
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.state.layout import BASIC, BIAS
-from attitude_estimation.state.records import (
-    Member,
-    Observation,
-    Step,
-    copy_observation,
-)
+from attitude_estimation.state.records import Member, Observation, Step, copy_observation
 from attitude_estimation.structs import Array, Struct, array
 
 MAX_NODES = 600  # in one fit

@@ -3,22 +3,15 @@
 from typing import Any, NamedTuple
 
 from attitude_estimation.estimator.ground import compass, gravity, gyro_frame
-from attitude_estimation.estimator.ordering.events import (
-    ACCEL,
-    MAG,
-)
+from attitude_estimation.estimator.ordering.events import ACCEL, MAG
 from attitude_estimation.estimator.tracking.track import GAP, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
-from attitude_estimation.filters.family import (
-    covariance_block,
-)
+from attitude_estimation.filters.family import covariance_block
 from attitude_estimation.jit import Method
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.state.layout import BIAS
-from attitude_estimation.state.records import (
-    Member,
-)
+from attitude_estimation.state.records import Member
 
 
 class Anywhere(NamedTuple):

@@ -2,14 +2,7 @@
 
 from typing import Any
 
-from attitude_estimation.estimator.ordering.events import (
-    DIPOLE,
-    POS,
-    REF,
-    SKY,
-    SWITCH,
-    TORQUE,
-)
+from attitude_estimation.estimator.ordering.events import DIPOLE, POS, REF, SKY, SWITCH, TORQUE
 from attitude_estimation.estimator.tracking import torques
 from attitude_estimation.estimator.tracking.conditioning import condition
 from attitude_estimation.estimator.tracking.gate import check_length
@@ -27,24 +20,14 @@ from attitude_estimation.estimator.tracking.track import (
 )
 from attitude_estimation.estimator.tracking.tuning import IF_SILENT, Tuning
 from attitude_estimation.filters import gyro_model
-from attitude_estimation.filters.family import (
-    Work,
-)
+from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats
 from attitude_estimation.sensors.common import context, dispatch
 from attitude_estimation.sensors.common.dispatch import GYRO
-from attitude_estimation.sensors.common.screening import (
-    LARGEST,
-    begin,
-    screen,
-)
-from attitude_estimation.state.records import (
-    READINGS,
-    Member,
-    Observation,
-)
+from attitude_estimation.sensors.common.screening import LARGEST, begin, screen
+from attitude_estimation.state.records import READINGS, Member, Observation
 
 _DEAD = 1_000_000_000  # ns of silence, at least, before a gyro is given up
 

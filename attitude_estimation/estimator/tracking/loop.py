@@ -13,9 +13,7 @@ from attitude_estimation.estimator.acquisition.window import (
     accumulate_torques,
     add_node,
 )
-from attitude_estimation.estimator.ordering.events import (
-    DIPOLE,
-)
+from attitude_estimation.estimator.ordering.events import DIPOLE
 from attitude_estimation.estimator.tracking import output, torques
 from attitude_estimation.estimator.tracking.gate import weigh_systematic_error
 from attitude_estimation.estimator.tracking.intake import take
@@ -49,11 +47,7 @@ from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats, Stamps
 from attitude_estimation.sensors.common.dispatch import GYRO
-from attitude_estimation.state.records import (
-    VECTOR,
-    Member,
-    Observation,
-)
+from attitude_estimation.state.records import VECTOR, Member, Observation
 from attitude_estimation.structs import Array, Element
 
 _ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise

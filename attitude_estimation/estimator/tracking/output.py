@@ -8,9 +8,7 @@ from attitude_estimation.estimator.tracking.track import TRACKING, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.bank import identified_noise, leader_index, mixture
-from attitude_estimation.filters.family import (
-    covariance_block,
-)
+from attitude_estimation.filters.family import covariance_block
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats

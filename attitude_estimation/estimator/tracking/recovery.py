@@ -8,10 +8,7 @@ from attitude_estimation.samples import NEVER
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.sensors.common.screening import Status, repeats_too_long
-from attitude_estimation.state.records import (
-    Member,
-    Observation,
-)
+from attitude_estimation.state.records import Member, Observation
 from attitude_estimation.structs import Array
 
 _PASSES_TO_ARM = 20  # a filter that starts from a guess must settle before its gate can judge

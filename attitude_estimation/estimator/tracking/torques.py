@@ -2,17 +2,12 @@
 
 import math
 
-from attitude_estimation.estimator.ordering.events import (
-    SWITCH,
-)
+from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats
 from attitude_estimation.sensors.common.context import REACH, Context
-from attitude_estimation.state.records import (
-    Member,
-    Step,
-)
+from attitude_estimation.state.records import Member, Step
 from attitude_estimation.structs import Struct, array
 
 
