@@ -37,6 +37,8 @@ def with_joint_states(settings: Settings) -> Settings:
     stated, calibrator = settings.magnetometer, settings.calibrator
     changes: dict[str, Any] = {"magnetometer.calibration": "none"}
     if stated.enabled:
+        # `sigma` includes the model's error, which b and D would otherwise take for their own.
+        changes["magnetometer.model_sigma"] = stated.model_sigma or stated.sigma / math.sqrt(2.0)
         changes["magnetometer.bias_sigma"] = stated.bias_sigma or calibrator.bias_sigma
         changes["magnetometer.matrix_sigma"] = stated.matrix_sigma or min(
             calibrator.scale_sigma, 0.5
@@ -74,6 +76,9 @@ def result_if_needed(core: Core) -> Belief | None:
         return None
     window.calibrated_on = min(len(seen), _MOST // 2)
     raw = seen["measured"][:, :3] @ core.setup.tunings[0].sensors[MAG].to_body
+    lengths = np.linalg.norm([raw - start[_BLOCKS[0]], seen["reference"]], axis=2)
+    if 3.0 * np.mean(np.diff(lengths, axis=0) ** 2) < 2.0 * start.covariance_of(_BLOCKS[0]).trace():
+        return None  # the lengths are as the prior expects, and the calibrator is costly
     calibrator = Calibrator(
         override(Settings(), {"magnetometer.sigma": prior.settings.magnetometer.sigma})
     )
