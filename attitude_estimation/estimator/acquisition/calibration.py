@@ -40,9 +40,8 @@ def with_joint_states(settings: Settings) -> Settings:
         # `sigma` includes the model's error, which b and D would otherwise take for their own.
         changes["magnetometer.model_sigma"] = stated.model_sigma or stated.sigma / math.sqrt(2.0)
         changes["magnetometer.bias_sigma"] = stated.bias_sigma or calibrator.bias_sigma
-        changes["magnetometer.matrix_sigma"] = stated.matrix_sigma or min(
-            calibrator.scale_sigma, 0.5
-        )
+        # Under a wider prior, a fit shrinks the gain of an axis that sees little of the field.
+        changes["magnetometer.matrix_sigma"] = stated.matrix_sigma or calibrator.scale_sigma / 2
     found = storage.from_settings(settings)
     if stated.calibration != "online" or Path(calibrator.file).is_file():
         path = calibrator.file if stated.calibration == "online" else stated.calibration
