@@ -74,6 +74,7 @@ class Likelihood:
         self._start: Changes = {}
         self._from_start = self._log
         self.stated, estimates = self.acquire({})
+        self.tracked = float(np.sum(estimates.status != Status.ACQUIRING) / max(len(estimates), 1))
         self._begin_at_acquisition(estimates)
         self.passes = 1.0  # the work so far, in passes of the filter as it was stated
 

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from attitude_estimation.estimator import Status
 from attitude_estimation.estimator.acquisition.calibration import with_joint_states
 from attitude_estimation.evaluation.replay.advice.candidates import Candidate, Kind, candidates
 from attitude_estimation.evaluation.replay.advice.likelihood import Changes, Likelihood
 from attitude_estimation.samples import Stream
-from attitude_estimation.sensors import SECTIONS
+from attitude_estimation.sensors import BY_GROUP, SECTIONS
 from attitude_estimation.sensors.common.stated_blocks import possible_blocks
 from attitude_estimation.settings import Settings, flatten, override
 from attitude_estimation.state.belief import Parameter
@@ -33,6 +34,7 @@ _LEAPS = (1e2, 1e4)  # far too low a noise changes nothing until it is nearly ri
 _COARSER = 4.0  # times the finest sensor's miss
 _PASSES = 160.0
 _LEAST_SAMPLES = 20
+_LEAST_TRACKED = 0.7  # of the time for which the stated settings track
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def advise(
         size = float(np.abs(bias.estimate - settings.initial.bias).max())
         if size > 3 * max(settings.gyro.bias_sigma, bias.sigma.max()):
             changes = {"gyro.bias_sigma": _product(size, 1.0)} | changes
-    run = likelihood.acquire(changes)[0]
+    run, estimates = likelihood.acquire(changes)
+    if np.mean(estimates.status != Status.ACQUIRING) < _LEAST_TRACKED * likelihood.tracked:
+        return None  # the search's runs skip acquisition, which these settings have spoilt
     gains = likelihood.between(likelihood.stated, run, held_out=True)
     fine = search.of_fine_sensors(gains)
     if fine < -_LOW_PRICE or (gain := max(fine, sum(gains.values()))) < _LOW_PRICE:
@@ -93,6 +97,8 @@ class _Search:
         self._coarse = likelihood.stated.coarser_than(_COARSER)
         coarse = {SECTIONS[group] for group in self._coarse}
         found = candidates(settings, groups, "gyro.bias" in likelihood.stated.parameters)
+        if sum(bool(BY_GROUP[group].model) for group in groups & BY_GROUP.keys()) == 1:
+            found = [c for c in found if not c.is_mounting]  # a lone sensor defines the body
         self._candidates = [c for c in found if c.kind != Kind.WEIGHT or c.section in coarse]
 
     def selected(self) -> Changes:
