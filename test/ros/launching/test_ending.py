@@ -62,7 +62,7 @@ def test_ctrl_c_at_the_start_prints_no_traceback(rig, delay):
 def test_the_sensors_executable_needs_a_sensors_name(rig):
     program = "import sys, attitude_estimation.ros.executables as e; sys.exit(e.sensor())"
     process = start(rig, "-c", program, "--ros-args", "-r", "__node:=estimator")
-    assert "one of gyro" in process.communicate(timeout=60)[0]
+    assert "gyro, star_tracker, star_tracker2" in process.communicate(timeout=60)[0]
     assert process.returncode == 2
     with start(rig, "-c", program, "--ros-args", "-r", "__node:=sun_sensor") as process:
         try:
