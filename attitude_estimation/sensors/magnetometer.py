@@ -86,6 +86,11 @@ class Magnetometer(Measuring):
     model_sigma: float = size("Error of the model field, on each reference axis.", "T")
     model_time: float = correlation_time(200.0)
 
+    @property
+    def is_corrected(self) -> bool:
+        """Whether a calibration or a block sees to its bias."""
+        return self.calibration != "none" or self.bias_sigma > 0
+
 
 @dataclass(frozen=True)
 class TrueMagnetometer(Actual):

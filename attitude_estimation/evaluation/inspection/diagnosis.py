@@ -212,7 +212,7 @@ def _large_bias(sensors: Agreement, witnesses: list[str], settings: Settings) ->
 
 def _uncalibrated(sensors: Agreement, settings: Settings) -> Finding | None:
     misfit = math.sqrt(sensors.length_misfit())
-    if settings.magnetometer.calibration != "none" or not misfit > _UNCALIBRATED:
+    if settings.magnetometer.is_corrected or not misfit > _UNCALIBRATED:
         return None
     text = f"The magnetometer is not calibrated: its length is {misfit:.0%} off the model field's."
     return Finding("problem", text, "Set magnetometer.calibration=online.")

@@ -211,7 +211,7 @@ def _field_findings(log: Log, settings: Settings) -> Iterator[Finding]:
         yield Finding("warning", text, "Give orbit.tle, or log the position or the model field.")
     if not cause and fit and fit.offset > _LARGE_OFFSET:
         cause = f"its offset is about {fit.offset:.1f} times the field"
-    if cause and settings.magnetometer.calibration == "none":
+    if cause and not settings.magnetometer.is_corrected:
         advice = "Set magnetometer.calibration=online." if "ref" in log else "Run calibrate."
         yield Finding("warning", f"The magnetometer is not calibrated: {cause}.", advice)
     if fit and fit.offset > _LARGE_OFFSET and settings.magnetometer.calibration == "online":
