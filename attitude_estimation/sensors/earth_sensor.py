@@ -1,7 +1,5 @@
 """An Earth sensor: a unit vector to the Earth's centre, while that is in view."""
 
-import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from attitude_estimation import environment, rotations
@@ -14,26 +12,12 @@ from attitude_estimation.sensors.common.context import Context, position_now
 from attitude_estimation.sensors.common.description import Sensor, Tuned
 from attitude_estimation.sensors.common.screening import Status
 from attitude_estimation.sensors.common.simulated import SimulatedDirection, Truth
-from attitude_estimation.sensors.common.stated import Actual, Measuring, true
-from attitude_estimation.settings.schema import setting
+from attitude_estimation.sensors.common.stated import Direction, TrueDirection
 from attitude_estimation.state.records import Observation
 from attitude_estimation.structs import Array
 
 if TYPE_CHECKING:
     from attitude_estimation.settings import Settings
-
-
-@dataclass(frozen=True)
-class EarthSensor(Measuring):
-    sigma: float = setting(5e-3, "Noise across the direction.", unit="rad", above=0)
-
-
-@dataclass(frozen=True)
-class TrueEarthSensor(Actual):
-    sigma: float | None = true("noise across the direction", "rad")
-    half_angle: float = setting(
-        math.pi, "It sees this far from its +z axis.", unit="rad", above=0, maximum=math.pi
-    )
 
 
 @kernel
@@ -61,15 +45,14 @@ class SimulatedEarthSensor(SimulatedDirection):
 
     def _measure(self, truth: Truth) -> tuple[Floats, Any]:
         seen = self._in_sensor_axes(truth.attitude, -rotations.normalize(truth.position))
-        in_view = seen[:, 2] >= math.cos(self._true.half_angle) - 1e-12
-        return self._displace(seen, self._white(len(seen))), in_view
+        return self._displace(seen, self._white(len(seen))), self._in_view(seen)
 
 
 EARTH_SENSOR = Sensor(
     "nadir",
     "earth_sensor",
-    EarthSensor,
-    TrueEarthSensor,
+    Direction,
+    TrueDirection,
     SimulatedEarthSensor,
     dimension="direction",
     topic="earth_sensor/direction",

@@ -1,7 +1,5 @@
 """A Sun sensor: a unit vector, while the Sun's centre is in view and above the Earth's limb."""
 
-import math
-from dataclasses import dataclass
 from typing import Any
 
 from attitude_estimation import environment
@@ -14,23 +12,9 @@ from attitude_estimation.sensors.common.description import Sensor, Tuned
 from attitude_estimation.sensors.common.screening import Status
 from attitude_estimation.sensors.common.sight import above_limb
 from attitude_estimation.sensors.common.simulated import SimulatedDirection, Truth
-from attitude_estimation.sensors.common.stated import Actual, Measuring, true
-from attitude_estimation.settings.schema import setting
+from attitude_estimation.sensors.common.stated import Direction, TrueDirection
 from attitude_estimation.state.records import Observation
 from attitude_estimation.structs import Array
-
-
-@dataclass(frozen=True)
-class SunSensor(Measuring):
-    sigma: float = setting(5e-3, "Noise across the direction.", unit="rad", above=0)
-
-
-@dataclass(frozen=True)
-class TrueSunSensor(Actual):
-    sigma: float | None = true("noise across the direction", "rad")
-    half_angle: float = setting(
-        math.pi, "It sees this far from its +z axis.", unit="rad", above=0, maximum=math.pi
-    )
 
 
 @kernel
@@ -49,15 +33,14 @@ class SimulatedSunSensor(SimulatedDirection):
         )
         seen = self._in_sensor_axes(truth.attitude, sun)
         is_lit = above_limb(sun, truth.position, self._settings) > 0
-        in_view = seen[:, 2] >= math.cos(self._true.half_angle) - 1e-12
-        return self._displace(seen, self._white(len(seen))), is_lit & in_view
+        return self._displace(seen, self._white(len(seen))), is_lit & self._in_view(seen)
 
 
 SUN_SENSOR = Sensor(
     "sun",
     "sun_sensor",
-    SunSensor,
-    TrueSunSensor,
+    Direction,
+    TrueDirection,
     SimulatedSunSensor,
     dimension="direction",
     topic="sun_sensor/direction",

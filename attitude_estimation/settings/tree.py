@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from attitude_estimation.sensors import SENSORS
 from attitude_estimation.sensors.accelerometer import Accelerometer
 from attitude_estimation.sensors.common.description import Sensor
+from attitude_estimation.sensors.common.stated import Direction
 from attitude_estimation.sensors.gyro import Gyro
 from attitude_estimation.sensors.magnetometer import Magnetometer
 from attitude_estimation.sensors.star_tracker import StarTracker
-from attitude_estimation.sensors.sun_sensor import SunSensor
 from attitude_estimation.sensors.thermometer import Thermometer
 from attitude_estimation.settings import estimation, inputs, world
 from attitude_estimation.settings.calibrator import Calibrator
@@ -45,7 +45,7 @@ class Settings:
     star_tracker: StarTracker = section(StarTracker)
     star_tracker2: StarTracker = section(StarTracker)
     star_tracker3: StarTracker = section(StarTracker)
-    sun_sensor: SunSensor = section(SunSensor)
+    sun_sensor: Direction = section(Direction)
     accelerometer: Accelerometer = section(Accelerometer)
 
     ekf: estimation.Ekf = section(estimation.Ekf)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -183,3 +184,6 @@ class SimulatedDirection(Simulated):
 
     def _displace(self, values: Floats, offsets: Floats) -> Floats:
         return rotations.rotate(rotations.from_rotation_vector(offsets), values)
+
+    def _in_view(self, seen: Floats) -> Any:
+        return seen[:, 2] >= math.cos(self._true.half_angle) - 1e-12

@@ -1,5 +1,6 @@
 """The settings that sensors share: what the estimator is told, and the truth of a simulation."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,3 +67,16 @@ class Actual:
         lengths=(0, 1, 3),
     )
     spike_share: float = setting(0.05, "Share of samples that spikes hit.", minimum=0, maximum=1)
+
+
+@dataclass(frozen=True)
+class Direction(Measuring):
+    sigma: float = setting(5e-3, "Noise across the direction.", unit="rad", above=0)
+
+
+@dataclass(frozen=True)
+class TrueDirection(Actual):
+    sigma: float | None = true("noise across the direction", "rad")
+    half_angle: float = setting(
+        math.pi, "It sees this far from its +z axis.", unit="rad", above=0, maximum=math.pi
+    )
