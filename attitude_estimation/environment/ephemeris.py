@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,10 +44,12 @@ def drawn_lead(settings: Settings) -> int:
     """How far along the orbit this seed starts, in nanoseconds: a whole number of steps."""
     simulation = settings.simulation
     steps = int(simulation.start_spread / simulation.step)
-    if not steps:
-        return 0
-    drawn = np.random.default_rng([simulation.seed, *b"start"]).integers(steps + 1)
-    return int(drawn) * round(simulation.step * 1e9)
+    return _drawn_step(simulation.seed, steps) * round(simulation.step * 1e9) if steps else 0
+
+
+@lru_cache(maxsize=1)
+def _drawn_step(seed: int, last: int) -> int:
+    return int(np.random.default_rng([seed, *b"start"]).integers(last + 1))
 
 
 def _orbit(settings: Settings) -> KeplerOrbit | TleOrbit:

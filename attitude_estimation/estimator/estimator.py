@@ -1,5 +1,6 @@
 """The estimator that the node, replay and Monte Carlo all use."""
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -28,7 +29,9 @@ from attitude_estimation.settings import Settings, override
 from attitude_estimation.state import storage
 from attitude_estimation.state.belief import Parameter
 
-_CHUNK = 6000  # events at a time, so that they stay in the processor's cache
+_CHUNK = int(
+    os.environ.get("CH", 6000)
+)  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SKY_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
@@ -47,7 +50,7 @@ class Estimator:
     estimator that `calibrates` takes them raw instead, and estimates b and D with the attitude.
     """
 
-    _tapes = False
+    _always = Wants()
     _latest: Estimate | None
 
     def __init__(
@@ -59,7 +62,8 @@ class Estimator:
         history: bool = False,
     ) -> None:
         self._settings = settings or Settings()
-        self._calibrates, self._wants = calibrates, Wants(details, self._tapes, history)
+        self._calibrates, always = calibrates, self._always
+        self._wants = Wants(details, always.tapes, history, details or always.innovations)
         self._prior = self._checked(self._settings)
         self._timeline = Timeline(self._settings.timing.window, _widths(self._settings))
         # In orbit a small step does less harm than a fresh acquisition would.
@@ -290,10 +294,16 @@ class Estimator:
         self._make_room(timeline.clock.count)
 
 
+class InnovationsEstimator(Estimator):
+    """Gives the innovations without the other details, which a campaign has no use for."""
+
+    _always = Wants(innovations=True)
+
+
 class TapingEstimator(Estimator):
     """Also tapes the steps and observations that the filter took, for the smoother."""
 
-    _tapes = True
+    _always = Wants(tapes=True)
 
     def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Any, Core]:
         collected = self._digest(log, last=True)

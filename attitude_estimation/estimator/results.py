@@ -98,9 +98,11 @@ def to_estimates(rows: Any, details: Any, innovations: Any) -> Estimates:
         extras = {name: details[name] for name in details.dtype.names}
         if details["scale"].any():  # the filters estimate the inverse, I - S
             extras["scale"] = np.linalg.inv(np.eye(3) - details["scale"]) - np.eye(3)
+    if innovations is not None:
         extras["innovations"] = {}
         for kind in np.flatnonzero(np.bincount(innovations["group"])):
-            own = innovations.compress(innovations["group"] == kind)
+            is_own = innovations["group"] == kind
+            own = innovations if is_own.all() else innovations.compress(is_own)
             names = "whitened", "angle", "accepted", "log_determinant"
             dof = 2 if BY_GROUP[GROUPS[kind]].dimension == "direction" else 3
             extras["innovations"][GROUPS[kind]] = Innovations(

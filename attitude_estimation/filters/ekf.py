@@ -82,12 +82,10 @@ def propagate_covariance(member: Member, work: Work, dt: float, angle_variance: 
     if member.layout.states > BASIC:
         _propagate_many(member, work, dt, angle_variance)
         return
-    walk = member.rrw_variance * dt  # a known size lets the compiler unroll the usual case
-    so3.put_vector(work.decay, BIAS, (1.0, 1.0, 1.0))
-    so3.put_vector(work.walk, BIAS, (walk, walk, walk))
-    _propagate_rows(member.P, work, angle_variance, BASIC)
+    gyro_model.plan_bias_walk(member, dt, work)
+    _propagate_rows(member.P, work, angle_variance, BASIC)  # a known size, which is unrolled
     for i in range(BIAS, BASIC):
-        member.P[i, i] += walk
+        member.P[i, i] += work.walk[i]
 
 
 @PREDICT.of(Ekf)
@@ -134,14 +132,22 @@ def by_attitude(seen: Observation, turn: Vector) -> Vector:
 
 
 @kernel
+def cross_by_attitude(member: Member, seen: Observation, work: Work) -> None:
+    """Fill `work.cross` with P H' for the attitude's columns of H."""
+    for i in range(BASIC):  # unrolled
+        so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(member.P[i], 0)))
+    for i in range(BASIC, member.layout.states):
+        so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(member.P[i], 0)))
+
+
+@kernel
 def update(member: Member, seen: Observation, work: Work) -> Quaternion:
     """The linearised update. Returns the turn that the attitude made."""
     P = member.P
     residual, noise, predicted = linearize(
         so3.quaternion_at(member.q, 0), seen, so3.block_at(P, 0, 0)
     )
-    for i in range(member.layout.states):
-        so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(P[i], 0)))
+    cross_by_attitude(member, seen, work)
     if work.linear.count:
         predicted = kalman.add_columns(member, work, predicted)
     kalman.update(member, work, residual, so3.matrix_add(predicted, noise))

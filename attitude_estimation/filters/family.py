@@ -3,6 +3,7 @@
 A filter is a bank of members, most often a bank of one. Its family says how a member steps.
 """
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -126,9 +127,10 @@ def copy_estimate(target: Member, source: Member) -> None:
 @kernel
 def is_sound(member: Member) -> bool:
     """Whether the state is finite, and each variance positive."""
-    total = member.q[3] + member.x[3] + member.x[4] + member.x[5] + member.rate[0]
-    positive = True
-    for i in range(member.layout.states):
-        total += member.P[i, i]
-        positive &= member.P[i, i] > 0.0
-    return positive and total - total == 0.0
+    P, total, least = member.P, member.q[3] + member.rate[0], math.inf
+    for i in range(3):  # a known size lets the compiler unroll the usual case
+        total += member.x[3 + i] + P[i, i] + P[3 + i, 3 + i]
+        least = min(least, P[i, i], P[3 + i, 3 + i])
+    for i in range(BASIC, member.layout.states):
+        total, least = total + P[i, i], min(least, P[i, i])
+    return bool(least > 0.0 and total - total == 0.0)

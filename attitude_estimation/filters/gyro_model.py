@@ -27,6 +27,17 @@ def total_bias(layout: Offsets, x: Floats, step: Step) -> Vector:
 
 
 @kernel
+def bias_parts(layout: Offsets, step: Step) -> tuple[tuple[int, float], ...]:
+    """Where each part of `total_bias` starts, or 0 if it is absent, and the factor on it."""
+    at = layout.at[GYRO]
+    return (
+        (max(at[gyro.BIAS], BIAS), 1.0),
+        (at[gyro.INSTABILITY], 1.0),
+        (at[gyro.THERMAL], step.warming),
+    )
+
+
+@kernel
 def scale_matrix(layout: Offsets, x: Floats) -> Matrix:
     """S in: rate = mounting (I - S) (reading - bias)."""
     xx, yy, zz = block_vector(x, layout.at[GYRO, gyro.SCALE])
@@ -92,11 +103,7 @@ def couple(layout: Offsets, x: Floats, step: Step, by_rate: Matrix, coupling: Fl
             so3.put_vector(coupling[start + (k if k < 3 else k - 3)], 0, effect)
     scaled = so3.matrix_product(so3.transpose(scale_matrix(layout, x)), columns)
     columns = so3.matrix_add(columns, so3.matrix_scale(-1.0, scaled))
-    for start, factor in (
-        (at[gyro.BIAS], 1.0),
-        (at[gyro.INSTABILITY], 1.0),
-        (at[gyro.THERMAL], step.warming),
-    ):
+    for start, factor in bias_parts(layout, step):
         if start:
             so3.put_block(coupling, start, 0, so3.matrix_scale(factor, columns))
 
@@ -126,6 +133,14 @@ def plan_processes(member: Member, dt: float, work: Work) -> None:
         variance = member.rrw_variance if slot == gyro.BIAS else member.scale_variance
         for i in range(start, start + count if start else 0):
             work.walk[i] = variance * dt
+
+
+@kernel
+def plan_bias_walk(member: Member, dt: float, work: Work) -> None:
+    """The same for a member of six states."""
+    walk = member.rrw_variance * dt
+    so3.put_vector(work.decay, BIAS, (1.0, 1.0, 1.0))
+    so3.put_vector(work.walk, BIAS, (walk, walk, walk))
 
 
 @kernel

@@ -97,6 +97,13 @@ def update(member: Member, work: Work, residual: Vector, covariance: Matrix) -> 
     lower, precision = so3.factor(covariance)
     innovation = decorrelate(lower, residual)
     note_innovation(member, innovation, precision)
+    update_factored(member, work, lower, precision, innovation)
+
+
+@kernel
+def update_factored(
+    member: Member, work: Work, lower: Vector, precision: Vector, innovation: Vector
+) -> None:
     if member.layout.states == BASIC and not member.layout.considers:  # unrolled
         _update(member.P, work, lower, precision, innovation, BASIC)
     else:
@@ -145,7 +152,7 @@ def cholesky(P: Floats, root: Floats, states: int, columns: int) -> None:
             root[j, k] = 0.0
         least = 1e-15 * abs(P[j, j])
         root[j, j] = math.sqrt(max(pivot, least))
-        inverse = 1.0 / root[j, j] if pivot > least else 0.0
+        inverse = root[j, j] * (1.0 / pivot) if pivot > least else 0.0  # no wait for the root
         for i in range(j + 1, states):
             value = P[j, i]
             for k in range(j):

@@ -149,7 +149,10 @@ def _predict_states(
             so3.put_vector(P[i], 0, so3.add(so3.vector_at(P[i], 0), so3.scale(root[j, i], slope)))
 
     # (41), with the walk of the gyro's other errors treated like that of the bias.
-    gyro_model.plan_processes(member, dt, work)
+    if states == BASIC:
+        gyro_model.plan_bias_walk(member, dt, work)
+    else:
+        gyro_model.plan_processes(member, dt, work)
     if is_basic:
         so3.put_block(work.coupling, BIAS, 0, so3.transpose(so3.matrix_scale(-dt, mounting)))
     else:
@@ -162,7 +165,9 @@ def _predict_states(
             shared = so3.add(shared, so3.scale(walk / 2, coupling))
         so3.put_vector(P[i], 0, shared)
         P[0, i], P[1, i], P[2, i] = shared
-    kalman.follow_processes(member, work, BIAS)
+        P[i, i] += work.walk[i] if states == BASIC else 0.0
+    if states > BASIC:
+        kalman.follow_processes(member, work, BIAS)
     noise = gyro_model.angle_variance(member, step)
     so3.put_block(
         P, 0, 0, so3.symmetric(so3.matrix_add(attitude, so3.diagonal(noise, noise, noise)))
@@ -196,11 +201,13 @@ def _in_body_axes(linear: Linearization, q: Quaternion) -> None:
         so3.put_vector(columns[k], 0, so3.apply(to_body, so3.vector_at(columns[k], 0)))
 
 
-@CORRECT.of(Ukf)
-def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None:
-    n, root, form = member.layout.states, work.root, seen.form
-    reach = math.sqrt(member.layout.driving + 3 + family.spread)
-    weight = 0.5 / (member.layout.driving + 3 + family.spread)
+@kernel
+def _correct_states(
+    family: Ukf, member: Member, seen: Observation, work: Work, driving: int, n: int
+) -> None:
+    root, form = work.root, seen.form
+    reach = math.sqrt(driving + 3 + family.spread)
+    weight = 0.5 / (driving + 3 + family.spread)
     kalman.cholesky(member.P, root, n, BIAS)  # only these columns move the attitude
 
     q = so3.quaternion_at(member.q, 0)
@@ -242,8 +249,16 @@ def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None
     move_blocks(member, work.correction)
     # Blocks leave some turns unobservable for long. The paper keeps P in the body's axes as they
     # move, which would pass for information on those.
-    if n > member.layout.driving:
+    if n > driving:
         ekf.turn_covariance(member, so3.conjugate(turn))
+
+
+@CORRECT.of(Ukf)
+def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None:
+    if member.layout.states == BASIC:
+        _correct_states(family, member, seen, work, BASIC, BASIC)
+    else:
+        _correct_states(family, member, seen, work, member.layout.driving, member.layout.states)
 
 
 @COVARIANCE_BLOCK.of(Ukf)

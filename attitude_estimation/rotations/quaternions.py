@@ -11,9 +11,11 @@ IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 def _components(array: ArrayLike) -> Any:
-    """Of a single one, plain floats: arithmetic on them is faster."""
+    """Arithmetic is faster on plain floats, and else on contiguous arrays."""
     values = np.asarray(array, dtype=float)
-    return values.tolist() if values.ndim == 1 else values.transpose(-1, *range(values.ndim - 1))
+    if values.ndim == 1:
+        return values.tolist()
+    return np.ascontiguousarray(values.transpose(-1, *range(values.ndim - 1)))
 
 
 def _stack(*components: ArrayLike) -> Floats:

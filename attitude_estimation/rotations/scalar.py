@@ -250,10 +250,15 @@ def shortest_arc(start: Vector, end: Vector) -> Quaternion:
 
 
 @kernel
+def determinant(m: Matrix) -> float:
+    return dot(m[2], cross(m[0], m[1]))
+
+
+@kernel
 def is_positive_definite(m: Matrix) -> bool:
     """By Sylvester's criterion; false for NaN too."""
     minor = m[0][0] * m[1][1] - m[1][0] * m[1][0]
-    return m[0][0] > 0.0 and minor > 0.0 and dot(m[2], cross(m[0], m[1])) > 0.0
+    return m[0][0] > 0.0 and minor > 0.0 and determinant(m) > 0.0
 
 
 @kernel
@@ -271,6 +276,10 @@ def factor(m: Matrix) -> tuple[Vector, Vector]:
 def above_rounding(covariance: Matrix) -> Matrix:
     """The covariance, unless its least variance is lost in the rounding of its largest."""
     margin = 1e-13 * trace(covariance)
+    # The least variance is at least 4 det / trace^2, which settles the usual case without division.
+    is_round = determinant(covariance) > 10.0 * margin * trace(covariance) ** 2
+    if is_round and is_positive_definite(covariance):
+        return covariance
     _, precision = factor(matrix_add(covariance, diagonal(-margin, -margin, -margin)))
     if min(precision[0], precision[1], precision[2]) > 0.0:
         return covariance

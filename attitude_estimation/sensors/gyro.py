@@ -124,7 +124,9 @@ class SimulatedGyro(Simulated):
 
     def _measure(self, truth: Truth) -> tuple[Floats, None]:
         dt = self._period * 1e-9
-        steps, white = self._random.standard_normal((len(truth.times), 2, 3)).swapaxes(0, 1).copy()
+        draws = self._random.standard_normal((len(truth.times), 2, 3))
+        # With each axis contiguous, NumPy's inner loops run along time and not over three numbers.
+        steps, white = draws.transpose(1, 2, 0).copy().swapaxes(1, 2)
         walk = _walk(self._bias_walk, steps * (self._actual("rrw") * math.sqrt(dt)))
         self._bias_walk = walk[-1:]
         bias = self._fixed_bias() + walk

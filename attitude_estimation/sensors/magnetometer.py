@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -195,27 +196,38 @@ def model(tuned: Tuned, layout: Offsets, q: Quaternion, x: Floats, linear: Linea
         add_column(linear, at[MATRIX] + k, so3.add(so3.scale(-raw[j], axes[i]), mirrored))
 
 
+@lru_cache(maxsize=1)
+def _is_positive(matrix: tuple[float, ...]) -> bool:
+    return bool(np.linalg.eigvalsh(np.eye(3) + np.array(matrix)[_SYMMETRIC])[0] >= 1e-3)
+
+
 class SimulatedMagnetometer(Simulated):
     def _check(self, settings: "Settings") -> None:
         if not environment.has_ephemeris(settings):
             environment.Ephemeris(settings)  # says what is missing
-        gain = np.eye(3) + np.array(settings.simulation.magnetometer.D)[_SYMMETRIC]
-        if np.linalg.eigvalsh(gain)[0] < 1e-3:
+        if not _is_positive(settings.simulation.magnetometer.D):
             raise InputError("simulation.magnetometer.D must leave I + D positive definite.")
 
     def _measure(self, truth: Truth) -> tuple[Floats, None]:
         errors = self.errors
-        field = self._in_sensor_axes(truth.attitude, truth.field + errors.get("model", 0.0))
-        field += errors.get("bias", 0.0)
+        field = truth.field + errors["model"] if "model" in errors else truth.field
+        field = self._in_sensor_axes(truth.attitude, field)
+        if "bias" in errors:
+            field += errors["bias"]
         if "thermal" in errors:
             field += errors["thermal"] * true_warming(self._settings, truth.times)
         matrix = np.add(self._true.D, errors["matrix"][0] if "matrix" in errors else 0.0)
         coupling = np.add(
             self._stated.dipole_coupling, errors["coupling"][0] if "coupling" in errors else 0.0
         )
-        seen = field + self._true.bias + self._white(len(field))
-        distortion = np.linalg.inv(np.eye(3) + matrix[_SYMMETRIC])
-        return seen @ distortion + truth.dipole @ coupling.reshape(3, 3).T, None
+        if any(self._true.bias):
+            field += self._true.bias
+        field += self._white(len(field))
+        if matrix.any():
+            field = field @ np.linalg.inv(np.eye(3) + matrix[_SYMMETRIC])
+        if coupling.any():
+            field += truth.dipole @ coupling.reshape(3, 3).T
+        return field, None
 
     def last_errors(self) -> dict[str, Floats]:
         errors = super().last_errors()

@@ -121,4 +121,5 @@ def _places(log: Log, settings: Settings, truth: Truth) -> Log:
     rows = np.flatnonzero(wanted)
     places = {"ref": truth.field}
     places |= {"pos": truth.position} if environment.has_orbit(settings) else {}
-    return {g: Stream(truth.times[rows], values.take(rows, axis=0)) for g, values in places.items()}
+    times = truth.times[rows]
+    return {g: Stream(times, values.take(rows, axis=0)) for g, values in places.items()}

@@ -64,15 +64,14 @@ def _sweep(
     """Leave in `work.weights` the errors of a hypothesis, to first order."""
     state, errors, q = guess.state, work.weights, so3.quaternion_at(guess.state.q, 0)
     for k in range(len(nodes) - 1, 0, -1):
-        q = so3.multiply(q, so3.conjugate(_turn(nodes[k], state)))
+        turn = _turn(nodes[k], state)
+        so3.put_quaternion(problem.turns[k], 0, turn)
+        q = so3.multiply(q, so3.conjugate(turn))
     for k in range(len(nodes)):
         node = nodes[k]
         if k > 0:
-            turn, to_reference, drift = (
-                _turn(node, state),
-                so3.to_matrix(q),
-                so3.vector_at(errors, 0),
-            )
+            turn, to_reference = so3.quaternion_at(problem.turns[k], 0), so3.to_matrix(q)
+            drift = so3.vector_at(errors, 0)
             for i in range(BIAS, state.layout.driving):
                 coupling = so3.apply(to_reference, so3.vector_at(node.sensitivity[i], 0))
                 so3.put_vector(work.coupling[i], 0, coupling)

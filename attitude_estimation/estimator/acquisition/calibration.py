@@ -66,7 +66,7 @@ def result_if_needed(core: Core) -> Belief | None:
     The readings that it used are not fused again.
     """
     window, start, prior = core.track.window, core.start, core.setup.prior
-    if window.calibrated or prior.jumping.get(MAG) != _BLOCKS[0]:
+    if prior.jumping.get(MAG) != _BLOCKS[0] or window.calibrated:
         return None
     recent = np.arange(max(window.first, window.stop - _MOST), window.stop) % CAPACITY
     seen = core.rings.nodes["seen"][recent]
@@ -86,9 +86,8 @@ def result_if_needed(core: Core) -> Belief | None:
     )
     calibrator.finish()
     found = calibrator.calibration
-    covariance = _WIDENING * found.covariance
     miss = found.bias - start[_BLOCKS[0]]
-    spread = covariance[:3, :3] + start.covariance_of(_BLOCKS[0])
+    spread = _WIDENING * found.covariance[:3, :3] + start.covariance_of(_BLOCKS[0])
     if found.level == Level.NOTHING or miss @ np.linalg.solve(spread, miss) < _BEYOND_PRIOR:
         return None
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator.acquisition.window import Node, Window
+from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node, Window
 from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.filters import ekf, kalman
 from attitude_estimation.filters.family import Work
@@ -34,12 +34,10 @@ _STALLED = 0.8  # of its sigma, that is left once a window has doubled in length
 
 class Hypothesis(Struct):
     cost: float  # -2 log likelihood
+    density: float  # a factor of the likelihood that is not in `cost` yet, to save logarithms
     outliers: int
     converged: bool
     state: Member  # at the last node
-
-
-_STATE, _HEAD = Hypothesis.DTYPE.fields["state"][1], Member.DTYPE.fields["P"][1]  # type: ignore[index]
 
 
 class Problem(Struct):
@@ -52,6 +50,7 @@ class Problem(Struct):
     slack: float  # rad of extra noise
     nodes: int  # the last ones of the window, that are fitted
     is_full: bool  # more of the past would not help
+    turns: Floats = array(MAX_NODES, 4)  # room for those of the nodes, under one hypothesis
 
 
 class Verdict(NamedTuple):
@@ -101,9 +100,11 @@ def take_fix(belief: Belief, linear: Linearization, states: Stamps, ambiguity: f
 
 
 def copies(running: Member, count: int) -> Array[Hypothesis]:
-    """Hypotheses that are the running guess, but for its covariance."""
-    guesses = Hypothesis.empty(count)
-    as_bytes(guesses)[:, _STATE : _STATE + _HEAD] = np.frombuffer(running.data, np.uint8, _HEAD)
+    """Hypotheses with the layout and the noises of the running guess."""
+    guesses, head = Hypothesis.empty(count), Member.DTYPE.fields["P"][1]  # type: ignore[index]
+    as_bytes(guesses)[:, -Member.DTYPE.itemsize :][:, :head] = np.frombuffer(
+        running.data, np.uint8, head
+    )
     return guesses
 
 
@@ -140,7 +141,7 @@ def begin_sweep(guess: Hypothesis, problem: Problem, attitude: float, errors: Fl
         errors[i] = problem.x[i] - state.x[i] if i >= 3 else 0.0
         for j in range(problem.states):
             state.P[i, j] = problem.covariance[i, j] if min(i, j) >= 3 else attitude * (i == j)
-    guess.cost, guess.outliers = 0.0, 0
+    guess.cost, guess.density, guess.outliers = 0.0, 1.0, 0
 
 
 @routine
@@ -168,8 +169,7 @@ def fuse_node(
     white = so3.trace(so3.block_at(seen.noise, 0, 0)) / 3 + problem.slack**2 * square
     variance = white + seen.systematic * problem.repeats[seen.group]
     covariance = ekf.project(reference, so3.block_at(state.P, 0, 0))
-    for i in range(state.layout.states):
-        so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(state.P[i], 0)))
+    ekf.cross_by_attitude(state, seen, work)
     if linear.count:  # then the length tells of the blocks, whatever the attitude
         residual = so3.add(
             residual, so3.scale(so3.norm(turned) / math.sqrt(square) - 1.0, reference)
@@ -181,22 +181,33 @@ def fuse_node(
     covariance = so3.matrix_add(covariance, so3.diagonal(variance, variance, variance))
 
     lower, precision = so3.factor(covariance)
-    kalman.note_innovation(state, kalman.decorrelate(lower, residual), precision)
+    innovation = kalman.decorrelate(lower, residual)
+    kalman.note_innovation(state, innovation, precision)
     nis = state.nis if so3.dot(turned, reference) > 0.0 else state.nis + _OUTLIER
-    guess.cost -= math.log(abs(precision[0] * precision[1] * precision[2]) * variance**3)
+    guess.density *= abs(precision[0] * precision[1] * precision[2]) * variance**3
+    if guess.density < 1e-200:
+        _add_density(guess)
     guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
     across_variance = 0.5 * (so3.trace(covariance) - variance)
     alone = across_variance - variance + white  # as if its error were its own
     guess.outliers += nis * across_variance > _OUTLIER * alone
     # An outlier still pulls, but ever less, so that a poor start can move.
-    kalman.update(state, work, residual, so3.matrix_scale(max(nis / _OUTLIER, 1.0), covariance))
+    if nis > _OUTLIER:
+        precision = so3.scale(_OUTLIER / nis, precision)
+    kalman.update_factored(state, work, lower, precision, innovation)
     for i in range(state.layout.states):
         errors[i] += work.correction[i]
 
 
 @kernel
+def _add_density(guess: Hypothesis) -> None:
+    guess.cost, guess.density = guess.cost - math.log(guess.density), 1.0
+
+
+@kernel
 def improve(guess: Hypothesis, q: Quaternion, errors: Floats, span: float) -> float:
     """Take a Gauss-Newton step from the attitude at the last node. Returns its size in radians."""
+    _add_density(guess)
     state, turn = guess.state, so3.vector_at(errors, 0)
     size = max(so3.norm(turn), span * so3.norm(so3.vector_at(errors, 3)))
     share = 1.0 / max(size, 1.0)  # the linear model holds for about a radian

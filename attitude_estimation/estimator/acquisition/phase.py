@@ -73,17 +73,16 @@ def fit(core: Core) -> None:
         restart(core, calibrated)
         window.calibrated = True
         return
-    nodes, own, problems = (
-        window_nodes(window, core.rings.nodes),
-        design.indices[0],
-        Problem.empty(),
-    )
+    nodes, own, problems = window_nodes(window, core.rings.nodes), design.indices[0], core.problems
     family, fits_all = design.family, window.fits_all or not design.uses_gyro
     variance = bias_variance(core) if design.uses_gyro else rate_variance(core)
     fitted = own if fits_all else own[:BASIC]
-    _pose(problems, fitted, core.start.x, core.start.covariance, prior.x, variance)
+    if core.guesses is None:
+        count = STARTS if design.uses_gyro else rate_fit.GUESSES
+        core.guesses = hypotheses.copies(core.members[0], count)
+    guesses, start = core.guesses, core.start
+    _pose(problems, guesses, core.members, fitted, start.x, start.covariance, prior.x, variance)
 
-    guesses = hypotheses.copies(core.members[0], STARTS if design.uses_gyro else rate_fit.GUESSES)
     given = problems, setup.tunings[0].sensors, nodes, guesses, core.works
     if isinstance(family, Gyroless):
         rate_fit.refine(*given, family.models, track.step.noise_factor)
@@ -118,14 +117,21 @@ def _is_linear(core: Core, last: Node) -> bool:
 @compiled
 def _pose(
     problems: Array[Problem],
+    guesses: Array[Hypothesis],
+    members: Array[Member],
     states: Stamps,
     x: Floats,
     covariance: Floats,
     stated_x: Floats,
     variance: float,
 ) -> None:
-    """Some states of a belief as the prior; but the bias, or the rate, starts afresh."""
-    problem = problems[0]
+    """Start each hypothesis from the running guess. Some states of a belief are the prior, but
+    the bias, or the rate, starts afresh."""
+    problem, running = problems[0], members[0]
+    for k in range(len(guesses)):
+        so3.put_quaternion(guesses[k].state.q, 0, so3.quaternion_at(running.q, 0))
+        for i in range(running.layout.states):
+            guesses[k].state.x[i] = running.x[i]
     problem.states, problem.slack = len(states), 0.0
     for i in range(len(states)):
         problem.x[i] = stated_x[states[i]] if 3 <= i < BASIC else x[states[i]]
@@ -179,13 +185,15 @@ def _adopt(
 
 
 def bias_variance(core: Core) -> float:
-    recovery, stated = core.track.recovery, core.setup.settings.gyro.bias_sigma**2
-    recovery.bias_widening = min(recovery.bias_widening, max(LARGEST_BIAS**2 / stated, 1.0))
-    return float(stated * recovery.bias_widening)
+    """The prior on the bias, widened each time that no motion fitted."""
+    return _widened(core, "bias_widening", core.setup.settings.gyro.bias_sigma, LARGEST_BIAS)
 
 
 def rate_variance(core: Core) -> float:
-    """The prior on the rate, widened each time that no motion fitted."""
-    recovery, stated = core.track.recovery, core.setup.settings.initial.rate_sigma**2
-    recovery.rate_widening = min(recovery.rate_widening, max(_LARGEST_RATE**2 / stated, 1.0))
-    return float(stated * recovery.rate_widening)
+    return _widened(core, "rate_widening", core.setup.settings.initial.rate_sigma, _LARGEST_RATE)
+
+
+def _widened(core: Core, name: str, stated: float, largest: float) -> float:
+    recovery = core.track.recovery
+    recovery[name] = widening = min(float(recovery[name]), max(largest**2 / stated**2, 1.0))
+    return stated**2 * widening

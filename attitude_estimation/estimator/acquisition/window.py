@@ -68,13 +68,14 @@ def open_window(window: Window, guess: Member, fits_all: bool) -> None:
 
 def window_nodes(window: Window, ring: Array[Node]) -> Array[Node]:
     """The nodes to fit now. Also sets when the next fit is."""
-    window.start = max(window.start, window.stop - MAX_NODES)
-    first, count = window.start % CAPACITY, window.stop - window.start
+    stop = int(window.stop)
+    window.start = start = max(int(window.start), stop - MAX_NODES)
+    first, count = start % CAPACITY, stop - start
     nodes = ring[first : first + count]
     if len(nodes) < count:
         nodes = ring[(first + np.arange(count)) % CAPACITY]
     most = 15 if window.fits_all else 60
-    window.fit_at = window.stop + min(max(1, int(len(nodes) * (_GROWTH - 1))), most)
+    window.fit_at = stop + min(max(1, int(count * (_GROWTH - 1))), most)
     return nodes  # type: ignore[no-any-return]
 
 

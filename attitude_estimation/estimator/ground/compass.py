@@ -11,6 +11,7 @@ from attitude_estimation.estimator.ground.records import TICK, Compass, GroundTu
 from attitude_estimation.estimator.ordering.events import MAG
 from attitude_estimation.estimator.tracking.track import (
     ALIGNED,
+    LOST,
     MISLED,
     NORTH_LOST,
     TRACKING,
@@ -176,6 +177,19 @@ def _try_without_offset(
         compass.iron.span = compass.age = compass.disturbance = 0.0
 
 
+@kernel
+def _suspect_tilt(track: Track, tuning: Tuning, dt: float) -> None:
+    """A field that is refused for its dip alone more likely shows a false tilt than a magnet."""
+    compass, learnt = track.ground.compass, track.ground.compass.learnt
+    strength = math.hypot(learnt.horizontal, learnt.vertical)
+    change = abs(math.hypot(compass.horizontal, compass.vertical) - strength)
+    dip = strength * math.sqrt(_distance(learnt, compass.horizontal, compass.vertical))
+    is_turned = change < _SOUND * dip and dip > 0.5 * tuning.ground.field_tolerance * strength
+    patience = 0.5 * tuning.ground.relearn_time if is_turned else math.inf
+    if contradiction.is_believed(track, tuning, compass.contradiction, patience, dt):
+        track.request = LOST
+
+
 @routine
 def observe_north(
     track: Track, tuning: Tuning, member: Member, dt: float, observation: Observation
@@ -221,6 +235,7 @@ def observe_north(
         sensor.used -= count - 1
         sensor.rejected += count
         _try_without_offset(track, tuning, member, carried, frame, dt)
+        _suspect_tilt(track, tuning, dt)
         return False
     compass.fits_without_offset = 0.0
 

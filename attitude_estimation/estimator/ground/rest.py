@@ -7,22 +7,18 @@ about the vertical that the field does show is taken off the reading.
 
 import math
 
-import numpy as np
-
 from attitude_estimation.estimator.ground.records import TICK, Rest, Trend
 from attitude_estimation.estimator.tracking.track import AT_REST, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
-from attitude_estimation.filters import gyro_model
-from attitude_estimation.filters.family import (
-    Family,
-    move,
-)
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.filters import gyro_model, kalman
+from attitude_estimation.filters.ekf import Ekf
+from attitude_estimation.filters.family import Family, Work, move
+from attitude_estimation.jit import compiled, kernel, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.rotations.scalar import Vector
+from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.state.layout import BIAS
-from attitude_estimation.state.records import Member
+from attitude_estimation.state.records import Member, add_column
 from attitude_estimation.structs import Array
 
 _STEADY_RATE = 0.005  # rad/s by which a tick may differ from the mean, beyond the gyro's noise
@@ -143,25 +139,46 @@ def _measure(rest: Rest, tuning: Tuning, lasted: float) -> bool:
     return math.isfinite(level + heading_variance)
 
 
-def correct_bias(family: Family, members: Array[Member], track: Track) -> None:
-    """The Kalman update of each member by the reading, unless it is too large to be a bias."""
-    step, rest = track.step, track.ground.rest
-    for member in members:
-        layout, covariance = member.layout, family.covariance(member)
-        units = np.eye(layout.states)
-        H = np.transpose([gyro_model.total_bias(layout, unit, step) for unit in units])
-        precision = np.linalg.inv(H @ covariance @ H.T + rest.noise)
-        innovation = rest.bias - H @ member.x[: layout.states]
-        if innovation @ precision @ innovation > _GATE:
+def correct_bias(
+    family: Family, members: Array[Member], tracks: Array[Track], works: Array[Work]
+) -> None:
+    """Update each member by the reading, as an EKF would."""
+    is_ekf = isinstance(family, Ekf)
+    for member in () if is_ekf else members:
+        Ekf().store(member, family.covariance(member))
+    _correct_bias(members, tracks, works)
+    for member in () if is_ekf else members:
+        family.store(member, Ekf().covariance(member))
+
+
+@routine
+def _spread(member: Member, noise: Matrix, work: Work) -> Matrix:
+    """The covariance of the reading's innovation. Leaves that with the states in `work.cross`."""
+    for i in range(member.layout.states):
+        so3.put_vector(work.cross[i], 0, (0.0, 0.0, 0.0))
+    return kalman.add_columns(member, work, noise)
+
+
+@compiled
+def _correct_bias(members: Array[Member], tracks: Array[Track], works: Array[Work]) -> None:
+    """A reading that is too large to be a bias is left out."""
+    step, ground, work = tracks[0].step, tracks[0].ground, works[0]
+    reading, noise = so3.vector_at(ground.rest.bias, 0), so3.block_at(ground.rest.noise, 0, 0)
+    for k in range(len(members)):
+        member, work.linear.count = members[k], 0
+        for start, factor in gyro_model.bias_parts(member.layout, step):
+            for axis in range(3 if start else 0):
+                add_column(work.linear, start + axis, so3.diagonal(factor, factor, factor)[axis])
+        estimate = gyro_model.total_bias(member.layout, member.x, step)
+        innovation = so3.subtract(reading, estimate)
+        if so3.dot(innovation, so3.solve(_spread(member, noise, work), innovation)) > _GATE:
             # A long rest that reads less than the estimate shows that one to have held a turn.
-            is_less = np.linalg.norm(rest.bias) < np.linalg.norm(rest.bias - innovation)
-            if rest.lasted < _CONVINCING or not is_less:
+            if ground.rest.lasted < _CONVINCING or not so3.norm(reading) < so3.norm(estimate):
                 continue
-            covariance[BIAS : BIAS + 3, BIAS : BIAS + 3] += np.outer(innovation, innovation)
-            precision = np.linalg.inv(H @ covariance @ H.T + rest.noise)
-        track.ground.held.is_held = False
-        estimated = 1.0 - layout.considered[: layout.states, None]
-        gain = estimated * covariance @ H.T @ precision
-        move(member, gain @ innovation)
-        kept = units - gain @ H  # Joseph's form holds for Schmidt's gain too
-        family.store(member, kept @ covariance @ kept.T + gain @ rest.noise @ gain.T)
+            widened = so3.matrix_add(
+                so3.block_at(member.P, BIAS, BIAS), so3.outer(innovation, innovation)
+            )
+            so3.put_block(member.P, BIAS, BIAS, widened)
+        ground.held.is_held = False
+        kalman.update(member, work, innovation, _spread(member, noise, work))
+        move(member, work.correction)

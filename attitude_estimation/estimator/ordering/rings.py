@@ -12,6 +12,8 @@ from attitude_estimation.sensors.common.description import MOST_OBSERVATIONS
 from attitude_estimation.structs import as_bytes
 
 _COUNTERS = {"rows": "rows", "details": "rows", "innovations": "innovations", "tape": "tape"}
+_PER_EVENT = {"tape": 1 + MOST_OBSERVATIONS, "innovations": MOST_OBSERVATIONS}  # else one
+_AHEAD = 2 * MAX_PENDING  # events that came earlier, and are written only now
 
 
 @dataclass
@@ -37,26 +39,27 @@ class RingReader:
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        details, tapes, _ = core.wants
-        kept = ["rows", *(["details", "innovations"] * details), *(["tape"] * tapes)]
-        self._taken = dict.fromkeys(kept, 0)
+        wants = core.wants
+        kept = {"details": wants.details, "innovations": wants.innovations, "tape": wants.tapes}
+        self._taken = {name: 0 for name in _COUNTERS if kept.get(name, True)}
+        self._room = 0  # events
 
     @staticmethod
     def _most(name: str, events: int) -> int:
-        return {"tape": 1 + MOST_OBSERVATIONS, "innovations": MOST_OBSERVATIONS}.get(name, 1) * (
-            events + 2 * MAX_PENDING
-        )
+        return _PER_EVENT.get(name, 1) * (events + _AHEAD)
 
     def reserve(self, events: int) -> None:
         """Make each ring long enough for what this many events can write."""
-        core = self._core
+        if events <= self._room:
+            return
+        core, self._room = self._core, (1 << (events + _AHEAD).bit_length()) - _AHEAD
         for name in self._taken:
-            ring, needed = getattr(core.rings, name), self._most(name, events)
+            ring, needed = getattr(core.rings, name), self._most(name, self._room)
             if len(ring) < needed:
-                longer: Any = np.empty(1 << needed.bit_length(), ring.dtype)
-                written = int(core.track.written[_COUNTERS[name]])
-                live = np.arange(max(written - len(ring), 0), written)
-                longer[live % len(longer)] = ring[live % len(ring)]
+                longer: Any = np.empty(1 << (needed - 1).bit_length(), ring.dtype)
+                if written := int(core.track.written[_COUNTERS[name]]):
+                    live = np.arange(max(written - len(ring), 0), written)
+                    longer[live % len(longer)] = ring[live % len(ring)]
                 core.rings = core.rings._replace(**{name: longer})
 
     def open(self, events: int) -> Collected:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from attitude_estimation.estimator.acquisition.hypotheses import Hypothesis, Problem
 from attitude_estimation.estimator.acquisition.window import CAPACITY, Node
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import loop, output
@@ -33,6 +34,7 @@ class Wants(NamedTuple):
     details: bool = False
     tapes: bool = False
     history: bool = False
+    innovations: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> 
     design = catalog.design(prior, catalog.GUESS if acquiring else name, propagation)
     tunings = tune(prior, design)
     tuning = tunings[0]
-    tuning.details, tuning.tapes, tuning.fallen_back = wants.details, wants.tapes, fallen_back
+    tuning.details, tuning.innovations = wants.details, wants.innovations
+    tuning.tapes, tuning.fallen_back = wants.tapes, fallen_back
     return Setup(
         prior, design, tunings, fallen_back, catalog.standby(prior) if design.uses_gyro else None
     )
@@ -79,7 +82,7 @@ class Core:
 
     def __init__(self, prior: Prior, wants: Wants) -> None:
         self.wants = wants
-        self.works = Work.empty()
+        self.works, self.problems = Work.empty(), Problem.empty()
         self.rings = loop.Rings(
             output.Row.empty(),
             output.Detail.empty(),
@@ -170,12 +173,12 @@ class Core:
         """Make room for a filter. The track carries over."""
         design, track = setup.design, self.track
         self.setup = setup
+        self.guesses: Array[Hypothesis] | None = None  # room for the fits of an acquisition
         used = changing_bytes(design.members)
-        banks = [Member.empty(len(design.members)) for _ in range(3)]  # with preview and backup
-        self.members = banks[0]
-        for bank in banks:
-            as_bytes(bank)[:, : used.stop] = as_bytes(design.members)[:, : used.stop]
-        self._changing = as_bytes(self.members)[:, used]
+        memory = np.empty((3, len(design.members), Member.DTYPE.itemsize), np.uint8)
+        memory[:, :, : used.stop] = as_bytes(design.members)[:, : used.stop]
+        self.members, preview, backup = memory.view(Member.DTYPE)[:, :, 0]
+        self._changing = memory[0, :, used]
         self.standbys = Standby.zeros(1 if setup.standby else 0)
         self._standby_memory = as_bytes(self.standbys)
         if setup.standby:
@@ -190,7 +193,9 @@ class Core:
         self._arguments = (
             conditioner,
             design.family,
-            *banks,
+            self.members,
+            preview,
+            backup,
             self.tracks,
             setup.tunings,
             self.works,

@@ -169,7 +169,7 @@ def _note_observation(
         if track.request:  # this observation is then the first of a new start, and counts there
             return
         track.sensors[seen.group].rejected += 1
-    if tuning.details:
+    if tuning.innovations:
         entry = _slot(rings.innovations, track.written.innovations)
         output.write_innovation(before, after, corrected, widening, entry)
         entry.accepted = outcome == FUSED

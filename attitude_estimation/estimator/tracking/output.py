@@ -12,9 +12,6 @@ from attitude_estimation.filters.family import covariance_block
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats
-from attitude_estimation.sensors import gyro
-from attitude_estimation.sensors.common.dispatch import GYRO
-from attitude_estimation.state.layout import BIAS
 from attitude_estimation.state.records import (
     QUATERNION,
     READINGS,
@@ -118,12 +115,7 @@ def write_row(family: Any, members: Array[Member], track: Track, tuning: Tuning,
 @kernel
 def bias_covariance(family: Any, member: Member, step: Step) -> so3.Matrix:
     """That of `gyro_model.total_bias`; without a gyro, the rate's."""
-    at, total = member.layout.at[GYRO], so3.diagonal(0.0, 0.0, 0.0)
-    parts = (
-        (max(at[gyro.BIAS], BIAS), 1.0),
-        (at[gyro.INSTABILITY], 1.0),
-        (at[gyro.THERMAL], step.warming),
-    )
+    parts, total = gyro_model.bias_parts(member.layout, step), so3.diagonal(0.0, 0.0, 0.0)
     for row, row_factor in parts:
         for column, factor in parts:
             if row and column:

@@ -85,7 +85,7 @@ def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
         elif request == ALIGNED:
             phase.settle(core, core.belief())
         elif request == AT_REST:
-            rest.correct_bias(core.setup.design.family, core.members, core.track)
+            rest.correct_bias(core.setup.design.family, core.members, core.tracks, core.works)
         elif request == RELEARN:
             restarts.relearn(core)
         elif request == TIMER:

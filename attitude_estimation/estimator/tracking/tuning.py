@@ -26,6 +26,7 @@ class Tuning(Struct):
     adapts_model: bool
     acquires: bool
     details: bool
+    innovations: bool
     tapes: bool
     gate: float
     patience: int

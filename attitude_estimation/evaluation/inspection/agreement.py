@@ -1,7 +1,8 @@
 """How well two sensors of a log agree, as logged or with a suspected mistake undone."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _STRETCHES = 10
 _FASTEST = 20.0  # rad/s: a gyro that usually reads more is in degrees
 
 
+@cache
 def axes_matrix(axes: Axes) -> Floats:
     return np.asarray(np.sign(axes)[:, None] * np.eye(3)[np.abs(axes) - 1])
 
@@ -99,20 +101,27 @@ class Agreement:
     def turn_misfit(
         self, group: str, axes: Axes = XYZ, scale: float = 1.0, reading: str = AS_LOGGED
     ) -> float:
+        return self.turn_misfits(group, (axes,), scale, reading)[axes]
+
+    def turn_misfits(
+        self, group: str, orders: Sequence[Axes], scale: float = 1.0, reading: str = AS_LOGGED
+    ) -> dict[Axes, float]:
         """Between how a sensor's directions move in the body, and how the gyro says they should.
 
-        `axes` and `scale` are applied to the gyro. A bias within its prior is no mistake.
+        Each order and `scale` are applied to the gyro. A bias within its prior is no mistake.
         """
-        if (turns := self._turn_misses(group, axes, scale, reading)) is None:
-            return math.nan
-        misses, effect = turns
-        bias = np.linalg.lstsq(effect.reshape(-1, 3), misses.ravel(), rcond=1e-3)[0]
-        bias *= min(1.0, self._bias_limit / max(float(np.linalg.norm(bias)), 1e-30))
-        return _typical_square(misses - effect @ bias)
+        if (turns := self._turn_misses(group, orders, scale, reading)) is None:
+            return dict.fromkeys(orders, math.nan)
+        misses, effect = turns[0].reshape(len(orders), -1), turns[1].reshape(-1, 3)
+        bias = misses @ np.linalg.pinv(effect, rcond=1e-3).T
+        size = np.linalg.norm(bias, axis=1, keepdims=True)
+        bias *= np.minimum(1.0, self._bias_limit / np.maximum(size, 1e-30))
+        left = (misses - bias @ effect.T).reshape(turns[0].shape)
+        return dict(zip(orders, map(_typical_square, left), strict=True))
 
     def gyro_bias(self, group: str) -> float:
         """The largest bias on any axis that a sensor's turns show beyond chance, or else zero."""
-        if (turns := self._turn_misses(group, XYZ, 1.0, AS_LOGGED)) is None:
+        if (turns := self._turn_misses(group, (XYZ,), 1.0, AS_LOGGED)) is None:
             return 0.0
         misses, effect = turns[0].ravel(), turns[1].reshape(-1, 3)
         solver = np.linalg.pinv(effect, rcond=0.05)
@@ -123,9 +132,9 @@ class Agreement:
         return float(np.max(np.abs(bias), where=np.abs(bias) > 5 * sigma, initial=0.0))
 
     def _turn_misses(
-        self, group: str, axes: Axes, scale: float, reading: str
+        self, group: str, orders: Sequence[Axes], scale: float, reading: str
     ) -> tuple[Floats, Floats] | None:
-        """What the gyro leaves unexplained of each turn, and how a bias would change that."""
+        """What the gyro leaves unexplained of each turn under each order, and a bias's effect."""
         if "gyro" not in self.log:
             return None
         seconds = (self.log[group].times - self.log["gyro"].times[0]) * 1e-9
@@ -140,14 +149,14 @@ class Agreement:
             return None
 
         angles = np.stack([np.interp(seconds[ends], self._seconds, a) for a in self._turned], -1)
-        logged = scale * (angles[1] - angles[0]) @ axes_matrix(axes).T
+        logged = scale * (angles[1] - angles[0]) @ np.array([axes_matrix(a).T for a in orders])
         turn = rotations.from_rotation_vector(rotations.rotate(self._mounting["gyro"], logged))
         if group in self.vectors:
             before, after = (self._direction(group, rows)[:, None] for rows in ends)
         else:
             before, after = (rotations.to_matrix(self._attitude(group, r, reading)) for r in ends)
         effect = rotations.skew(before) * np.diff(seconds[ends], axis=0).reshape(-1, 1, 1, 1)
-        return rotations.rotate(turn[:, None], after) - before, effect
+        return rotations.rotate(turn[:, :, None], after) - before, effect
 
     def _attitude(self, group: str, rows: Stamps, reading: str = AS_LOGGED) -> Floats:
         q = rotations.normalize(READINGS[reading](self.log[group].values[rows]))

@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -189,9 +190,7 @@ def wrong_units(log: Mapping[str, Stream], settings: Settings) -> Iterator[Findi
 def _has_own_frame(sensors: Agreement) -> bool:
     """Whether the gyro and a vector agree on the body's axes, and the truth alone has others."""
 
-    def search(group: str) -> dict[Axes, float]:
-        return {axes: sensors.turn_misfit(group, axes) for axes in _ORDERS}
-
+    search = partial(sensors.turn_misfits, orders=_ORDERS)
     if _winner(search("true")) == XYZ:
         return False
     return any(_is_decisive(m) and _winner(m) == XYZ for m in map(search, sensors.vectors))
@@ -239,7 +238,7 @@ def _against_gyro(
     sensors: Agreement, witnesses: list[str], stated: dict[str, Any], result: Diagnosis
 ) -> Iterator[Finding]:
     def search(group: str, scale: float) -> dict[Axes, float]:
-        return {axes: sensors.turn_misfit(group, axes, scale) for axes in _ORDERS}
+        return sensors.turn_misfits(group, _ORDERS, scale)
 
     searches = {group: search(group, 1.0) for group in witnesses}
     in_radians = min(searches[witnesses[0]].values())

@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 
 from attitude_estimation import simulation
 from attitude_estimation.errors import InputError
-from attitude_estimation.estimator import Estimates, Estimator
+from attitude_estimation.estimator import Estimates
 from attitude_estimation.estimator.acquisition.calibration import is_joint
+from attitude_estimation.estimator.estimator import InnovationsEstimator
 from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.montecarlo import scoring
 from attitude_estimation.evaluation.montecarlo.campaign import Campaign
@@ -18,12 +19,12 @@ from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings
 
 
-def estimate(log: Log, settings: Settings) -> Estimates:
+def estimate(log: Log, settings: Settings, details: bool = True) -> Estimates:
     """What the estimator makes of a simulated log, without its truth."""
     seen = {group: stream for group, stream in log.items() if not group.startswith("true")}
     if settings.magnetometer.calibration != "none" and not is_joint(settings):
         seen = Preparer(settings).run(seen)
-    return Estimator(settings, details=True, calibrates=True).run(seen)
+    return InnovationsEstimator(settings, details=details, calibrates=True).run(seen)
 
 
 def compare(
@@ -75,7 +76,8 @@ def _fly(
     each: dict[str, ArrayLike] = {}
     sums: dict[str, ArrayLike] = {}
     for name, settings in filters.items():
-        figures = scoring.score(estimate(log, settings), log["true"], threshold, settled_from)
+        estimates = estimate(log, settings, details=False)
+        figures = scoring.score(estimates, log["true"], threshold, settled_from)
         each |= {f"{key}/{name}": values for key, values in figures.each.items()}
         sums |= {f"{key}/{name}": values for key, values in figures.sums.items()}
     return Figures(each, sums)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,12 @@ def quantise(values: Floats, resolution: float, limit: float) -> Floats:
     return np.clip(values, -limit, limit) if limit else values
 
 
+@lru_cache(maxsize=16)
+def _mounted(mounting: tuple[float, ...]) -> tuple[Floats, Floats]:
+    q = rotations.normalize(mounting)
+    return q, rotations.to_matrix(q)
+
+
 class Simulated(ABC):
     """Turns blocks of truth into samples, which do not depend on how the blocks are cut."""
 
@@ -75,8 +81,7 @@ class Simulated(ABC):
         self._period = round(steps) * step
         self._latency = -(-round(true.latency * NANOSECONDS) // step) * step
         mounting = getattr(self._stated, "mounting", rotations.IDENTITY)
-        self._q_body_sensor = rotations.normalize(mounting)
-        self._to_body = rotations.to_matrix(self._q_body_sensor)
+        self._q_body_sensor, self._to_body = _mounted(mounting)
 
     def last_errors(self) -> dict[str, Floats]:
         """The true value of each error at the last sample, as the estimator defines it."""

@@ -8,6 +8,7 @@ from ground_motion import carry, during, wander
 from scipy.spatial.transform import Rotation
 
 from attitude_estimation import Estimator, Stream, load_settings
+from attitude_estimation.evaluation.studies import robot_trial
 
 SECOND, YEAR = 10**9, 3.156e7
 ROVER = {"swing": 0.03, "reach": 0.01, "spin": 0.2, "rate": 50, "still": 5}
@@ -128,3 +129,9 @@ def test_late_samples_are_no_clock_step(most):
         for g, s in log.items()
     }
     assert np.array_equal(run(late)[1].quaternion, run(log)[1].quaternion)
+
+
+def test_a_false_tilt_that_hard_flying_hides_shows_in_the_dip():
+    plan = robot_trial.make_plan(10**9 + 178, load_settings("ground_imu"))
+    assert (plan.robot, plan.fault) == ("drone", "saturated gyro")
+    assert np.degrees(list(robot_trial.play(plan))[-1].error).max() < 15
