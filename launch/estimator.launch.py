@@ -1,5 +1,9 @@
 """The estimator, with the orbit and the calibrator if the settings call for them."""
 
+from attitude_estimation.ros.launching.ending import leave_ctrl_c_to_launch
+
+leave_ctrl_c_to_launch()
+
 from typing import Any
 
 from launch.actions import OpaqueFunction

@@ -1,5 +1,9 @@
 """`ros2 bag play` into the estimator. The launch ends with the bag."""
 
+from attitude_estimation.ros.launching.ending import leave_ctrl_c_to_launch
+
+leave_ctrl_c_to_launch()
+
 from typing import Any
 
 from launch.actions import OpaqueFunction

@@ -1,5 +1,9 @@
 """A simulated spacecraft, its sensors, the estimator and, if the scenario has one, a controller."""
 
+from attitude_estimation.ros.launching.ending import leave_ctrl_c_to_launch
+
+leave_ctrl_c_to_launch()
+
 from typing import Any
 
 from launch.actions import OpaqueFunction

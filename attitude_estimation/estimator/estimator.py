@@ -1,6 +1,5 @@
 """The estimator that the node, replay and Monte Carlo all use."""
 
-import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -29,9 +28,7 @@ from attitude_estimation.settings import Settings, override
 from attitude_estimation.state import storage
 from attitude_estimation.state.belief import Parameter
 
-_CHUNK = int(
-    os.environ.get("CH", 6000)
-)  # events at a time, so that they stay in the processor's cache
+_CHUNK = 12_000  # events at a time, so that they stay in the processor's cache
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SKY_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it

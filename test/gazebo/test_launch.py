@@ -5,6 +5,7 @@ import signal
 import time
 from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,6 +67,17 @@ def test_ctrl_c_at_any_time_ends_every_process(launch, simulator, tmp_path, seed
     if bag.exists():
         with Reader(bag) as reader:  # which needs the metadata, and the summary at the file's end
             assert sum(1 for _ in reader.messages()) == reader.message_count > 0
+
+
+@pytest.mark.parametrize("forked", [2, 4, 6])
+def test_ctrl_c_between_two_forks_ends_every_process(launch, simulator, forked):
+    running = launch("simulation", **simulator, speed=0, set="simulation.duration=1e5")
+    children = Path(f"/proc/{running.process.pid}/task/{running.process.pid}/children")
+    while len(children.read_text().split()) < forked:
+        assert running.process.poll() is None, running.output
+    running.press_ctrl_c()
+    running.ends_cleanly()
+    assert "Simulating" not in running.output
 
 
 def test_two_spacecraft_run_side_by_side(launch, rig, simulator):

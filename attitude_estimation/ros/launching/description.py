@@ -1,18 +1,27 @@
 """What the launch files share: arguments, settings, and processes whose end ends the launch."""
 
 import atexit
+import os
 import shlex
 import shutil
 import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_packages_with_prefixes
-from launch.actions import DeclareLaunchArgument, LogInfo, Shutdown, TimerAction
+from launch.actions import (
+    DeclareLaunchArgument,
+    LogInfo,
+    RegisterEventHandler,
+    Shutdown,
+    TimerAction,
+)
+from launch.event_handlers import OnProcessStart, OnShutdown
 from launch.launch_context import LaunchContext
 from launch_ros.actions import Node
 
@@ -78,9 +87,15 @@ class Launch:
     def nodes(self, specs: Sequence[NodeSpec], last_word: str = "") -> list[Any]:
         """The nodes, and RViz if asked for. The node `last_word` may end the launch in peace."""
         actions = [self._node(spec, may_finish=spec.name == last_word) for spec in specs]
-        if self.arguments["rviz"] == "true":
-            actions += [self._node(NODES["view"], {"ros.lockstep": False}), self._rviz()]
-        return actions
+        has_rviz = self.arguments["rviz"] == "true"
+        actions += [self._node(NODES["view"], {"ros.lockstep": False})] if has_rviz else []
+        reminders = [
+            RegisterEventHandler(
+                OnProcessStart(target_action=node, on_start=_interrupt_at_shutdown)
+            )
+            for node in actions
+        ]
+        return [*reminders, *actions, *([self._rviz()] if has_rviz else [])]
 
     def _node(
         self, spec: NodeSpec, parameters: Mapping[str, Any] | None = None, may_finish: bool = False
@@ -109,6 +124,19 @@ class Launch:
             namespace=self.namespace,
             arguments=["-d", str(layout), "-f", self.settings.frame],
         )
+
+
+def _interrupt_at_shutdown(started: Any, context: LaunchContext) -> list[Any]:
+    """`launch` trusts the terminal to signal every node, but one forked after Ctrl-C missed it."""
+
+    def interrupt(*_: Any) -> None:
+        if started.action.return_code is None:
+            with suppress(ProcessLookupError):
+                os.kill(started.pid, signal.SIGINT)
+
+    if context.is_shutdown:
+        interrupt()
+    return [RegisterEventHandler(OnShutdown(on_shutdown=interrupt))]
 
 
 @cache

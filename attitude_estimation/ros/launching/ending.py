@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -42,6 +43,20 @@ class Interruption:
     def _note(self, number: int, _: Any) -> None:
         self.count, self.signal = self.count + 1, number
         self.at_once()
+
+
+def leave_ctrl_c_to_launch() -> None:
+    """For a launch file, before anything slow.
+
+    `launch` hears of SIGINT through its event loop, but Python raises KeyboardInterrupt as well.
+    That breaks off an import or the start of a process, for which `launch` then waits for ever.
+    """
+    import asyncio
+
+    with suppress(RuntimeError, ValueError):  # no launch is running, or not in the main thread
+        asyncio.get_running_loop()
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda *_: None)
 
 
 class _Notice(ctypes.Structure):
