@@ -32,6 +32,7 @@ _ERROR_ANGLE = 2.0  # rad of turning after which the sensor's own error is a new
 _SOUND = 0.15  # of the miss: a field whose strength and dip are off by less has only turned
 _SOUND_PATIENCE = 0.2  # relearn times, for such a field
 _UNSURE_TILT = 0.04  # rad, at which a tick counts half in learning the field
+_WILD = 0.25  # rad: more than any vehicle's accelerations stir the average of gravity
 _FOREIGN = 3.0  # strengths from the learnt field: another unit, or a corrupt sample
 _ALIGNED = 0.12  # rad that the tilt may add to the heading's error at the end of an acquisition
 _MOST_ALIGNING = 300  # ticks
@@ -58,6 +59,14 @@ def _absorb(
     field.vertical += (vertical - field.vertical) * dt / field.weight
     field.held += dt
     field.proven += dt * turning
+
+
+@kernel
+def _retire(compass: Compass) -> None:
+    learnt, former = compass.learnt, compass.former
+    if learnt.held > 0.0:
+        former.horizontal, former.vertical = learnt.horizontal, learnt.vertical
+        former.held = learnt.held
 
 
 @kernel
@@ -88,9 +97,9 @@ def _learn(
     change = min(_distance(learnt, candidate.horizontal, candidate.vertical), 1.0)
     compass.usual_disturbance = 0.0 if is_back or learnt.held < 3.0 else change / 9.0
     compass.disturbance, held = 0.0, candidate.held + (former.held if is_back else 0.0)
-    former.horizontal, former.vertical = learnt.horizontal, learnt.vertical
+    _retire(compass)
     learnt.horizontal, learnt.vertical = candidate.horizontal, candidate.vertical
-    former.held, learnt.weight, learnt.held = learnt.held, candidate.weight, held
+    learnt.weight, learnt.held = candidate.weight, held
 
 
 @kernel
@@ -124,6 +133,7 @@ def _after_new_offset(track: Track, tuning: Tuning, horizontal: float, vertical:
     fits = _distance(learnt, horizontal, vertical) < 16.0 * tuning.ground.field_variance
     if compass.iron.confirmed or (fits and track.context.field_time == NEVER):
         return
+    _retire(compass)  # the offset may be a magnet's, which is taken off again
     learnt.horizontal = learnt.vertical = learnt.held = 0.0
     if tuning.acquires and track.recovery.last_fix == NEVER:
         track.request = MISLED
@@ -202,13 +212,16 @@ def observe_north(
     raw = so3.scale(1.0 / count, so3.vector_at(batch.raw, 0))
     rate = so3.norm(so3.vector_at(member.rate, 0))
     rest.add_field(track, raw)
-    contradiction.note_reading(compass.contradiction, raw, rate, track.now)
+    contradiction.note_reading(compass.contradiction, raw, rate, track.now, dt)
     frame = so3.to_matrix(so3.normalize(so3.quaternion_at(batch.frames, 0)))
     gyro_frame.clear(batch, track.now)
     offset = so3.vector_at(iron.offset, 0)
-    if track.ground.vertical.contradiction.lasted > 0.25:  # the gyro frame may be false
+    vertical = track.ground.vertical
+    if (
+        vertical.contradiction.lasted > 0.25 or vertical.unrest > _WILD**2
+    ):  # the gyro frame may be false
         iron.ticks, iron.span = 0, 0.0
-    up = so3.unit(so3.vector_at(track.ground.vertical.average, 0))
+    up = so3.unit(so3.vector_at(vertical.average, 0))
     has_new_offset = hard_iron.follow(
         iron, carried, frame, up, learnt.horizontal, dt, tuning.ground.field_variance
     )

@@ -22,6 +22,8 @@ _FORGIVING = 6.0  # s of agreement that undo any contradiction
 _SMALLEST_JUMP = 0.05  # rad
 _HIDDEN_TIME = 0.5  # s of turning that lost samples could hide
 _JUMP_MEMORY = 30 * NANOSECONDS  # a miss this soon after a jump is put down to it
+_DRIFT_PATIENCE = 4.0  # s
+_TESTING_RATE, _TESTING_TIME = 0.1, 8.0  # rad/s and s of turning that clear a suspect sensor
 _FIRST_TICKS = 10  # show how much a direction usually changes
 
 
@@ -32,6 +34,7 @@ def surprise(miss_squared: float, expected: float) -> float:
 
 
 def forget(contradiction: Contradiction) -> None:
+    contradiction.drifting = 0.0
     contradiction.lasted = contradiction.unexplained = contradiction.miss[:] = 0.0
 
 
@@ -45,7 +48,9 @@ def note_miss(contradiction: Contradiction, miss: Vector, expected: float, dt: f
 
 
 @routine
-def note_reading(contradiction: Contradiction, reading: Vector, rate: float, time: int) -> None:
+def note_reading(
+    contradiction: Contradiction, reading: Vector, rate: float, time: int, dt: float
+) -> None:
     """Watch for a step in a sensor's direction, in body axes, that no turn could explain."""
     direction = so3.scale(1.0 / (so3.norm(reading) + 1e-300), reading)
     step = so3.norm(so3.subtract(direction, so3.vector_at(contradiction.direction, 0)))
@@ -59,6 +64,12 @@ def note_reading(contradiction: Contradiction, reading: Vector, rate: float, tim
         contradiction.jumped = time
     else:  # most likely back to where it was
         contradiction.jumped, contradiction.suspect = time - _JUMP_MEMORY, False
+
+    # The jump may have been the sensor's return. A wrong axis cannot follow the gyro for long.
+    agrees = contradiction.suspect and contradiction.unexplained == 0.0
+    turning = dt * min(rate / _TESTING_RATE, 1.0)
+    contradiction.tested = contradiction.tested + turning if agrees else 0.0
+    contradiction.suspect &= contradiction.tested < _TESTING_TIME
 
 
 @routine
@@ -77,3 +88,12 @@ def is_believed(
     contradiction.suspect = is_first and track.now - contradiction.jumped < _JUMP_MEMORY
     contradiction.believed = track.now
     return True
+
+
+@kernel
+def is_drifting(contradiction: Contradiction, bound: float, dt: float) -> bool:
+    """Whether the square of the mean miss has long been beyond a bound."""
+    miss = so3.vector_at(contradiction.miss, 0)
+    step = dt if so3.dot(miss, miss) > bound else -2.0 * dt
+    contradiction.drifting = max(contradiction.drifting + step / _DRIFT_PATIENCE, 0.0)
+    return contradiction.drifting >= 1.0

@@ -13,7 +13,7 @@ from attitude_estimation.environment.earth import STANDARD_GRAVITY
 from attitude_estimation.estimator.ground import contradiction, gyro_frame, no_north, rest
 from attitude_estimation.estimator.ground.records import TICK, Vertical
 from attitude_estimation.estimator.ordering.events import MAG
-from attitude_estimation.estimator.tracking.track import LOST, TRACKING, Track
+from attitude_estimation.estimator.tracking.track import DRIFT, LOST, TRACKING, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
@@ -33,6 +33,8 @@ _SPEED_CHANGE = 3.0  # m/s that a lively body may gain during a first average
 _LIVELY = 0.15  # rad/s
 _TELLING = 0.2  # rad: from this miss on, the vertical force shows whether the body accelerates
 _STEEP = 0.45  # rad: a miss that is believed even while the average moves
+_DRIFT, _DRIFT_UNREST = 2.5, 0.7  # times the expected square, and the share of `unrest` in that
+_STEADY, _STEADY_AGE = 0.1, 4.0  # rad of unrest, and s by which a large bias has made more
 _PATIENCE = (2.0, 4.0, 10.0)  # s for a steep miss, a usual one, and what looks like an acceleration
 
 
@@ -104,6 +106,12 @@ def _judge(track: Track, tuning: Tuning, force: Vector, expected: float, dt: flo
     miss = so3.scale(angle / (level + 1e-300), (y, -x, 0.0))
     contradiction.note_miss(vertical.contradiction, miss, expected, dt)
 
+    # A wrong bias stirs the average, which lowers the very gain that would put it right.
+    bound = _DRIFT * (expected + _DRIFT_UNREST * vertical.unrest)
+    if contradiction.is_drifting(vertical.contradiction, bound, dt) and not track.request:
+        track.request = DRIFT
+    track.ground.was_steady |= vertical.age > _STEADY_AGE and vertical.unrest < _STEADY**2
+
     # An acceleration leaves the vertical force as it is, while a false tilt shortens it.
     is_short = z < STANDARD_GRAVITY * (0.3 + 0.7 * math.cos(angle))
     expected += 2.0 * vertical.unrest
@@ -135,7 +143,7 @@ def observe_gravity(
     acceleration = so3.subtract(force, so3.vector_at(vertical.average, 0))
     ground.shaking += (so3.dot(acceleration, acceleration) - ground.shaking) * min(dt, 1.0)
     rest.tick(track, tuning, raw)
-    contradiction.note_reading(vertical.contradiction, raw, rate, track.now)
+    contradiction.note_reading(vertical.contradiction, raw, rate, track.now, dt)
     gyro_frame.clear(batch, track.now)
     average = so3.vector_at(vertical.average, 0)
     if not so3.dot(average, average) > 0.0:

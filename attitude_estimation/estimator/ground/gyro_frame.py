@@ -16,7 +16,7 @@ _TURN_TIME = 1.0  # s for which a turn keeps its axis, and so the effect of a sc
 _SHAKE_TIME = 10.0  # s: the same for shaking, whose rectified part lasts as long as it does
 _GAP = 0.25  # s without a gyro sample, after which the frame has turned unseen
 _LONG_GAP = 1.0  # s, after which the attitude is acquired afresh
-_SPIKE = 0.02  # rad: the least turn for which a single sample is doubted
+_SPIKE = 0.02  # rad: the least turn for which a single sample is left out
 _LEAP = 8.0  # times the usual change from one sample to the next
 
 
@@ -37,10 +37,10 @@ def is_spike(track: Track, rate: Vector) -> bool:
     change = so3.subtract(rate, so3.vector_at(track.gyro.rate, 0))
     square = so3.dot(change, change)
     leaps = square > _LEAP**2 * ground.usual_change and square * track.gyro.period**2 > _SPIKE**2
-    ground.doubts_gyro = leaps and not ground.doubts_gyro
-    if not ground.doubts_gyro:
+    ground.has_spiked = leaps and not ground.has_spiked
+    if not ground.has_spiked:
         ground.usual_change += 0.05 * (square - ground.usual_change)
-    return ground.doubts_gyro
+    return ground.has_spiked
 
 
 @kernel

@@ -35,9 +35,11 @@ class Contradiction(Struct):
     miss: Floats = array(3)  # rad, map axes: the recent mean of the turn from estimate to sensor
     unexplained: float  # rad^2 that this adds to the published covariance
     lasted: float  # share of the time after which the sensor is believed
+    drifting: float  # the same for a smaller miss, after which the covariance is widened
     believed: int  # when it last was
     suspect: bool  # it had jumped before that
     jumped: int  # when it last did
+    tested: float  # s of turning in which it has agreed with the gyro since
     direction: Floats = array(3)  # body axes, at the last tick
     usual_step: float  # the mean square of its change from tick to tick
     ticks: int
@@ -132,8 +134,9 @@ class Ground(Struct):
     is_complete: bool  # the tilt is known, and there is no magnetometer to wait for
     last_sample: int  # time, of any sensor
     usual_change: float  # (rad/s)^2: the mean square from one gyro sample to the next
-    doubts_gyro: bool  # its last sample was taken for a spike
-    doubted: int  # when a contradiction last put the bias in doubt
+    has_spiked: bool  # the gyro's last sample was taken for a spike
+    bias_restarted: int  # when a contradiction last made the filter learn the bias afresh
+    was_steady: bool  # the gyro frame has stood still once, so the bias is not far beyond its prior
 
 
 class GroundTuning(Struct):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from attitude_estimation import rotations
 from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import contradiction, gyro_frame
 from attitude_estimation.estimator.ground.records import Ground
@@ -11,19 +12,19 @@ from attitude_estimation.estimator.tracking.core import Core
 from attitude_estimation.estimator.tracking.track import ADRIFT, GAP, LOST, NORTH_LOST
 from attitude_estimation.state.belief import Belief
 
-_PLAUSIBLE = 3.0  # sigmas of the prior on the bias
-_RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits that prior
+_RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits the prior
 _WIDE_BIAS = 0.1  # rad/s
+_DRIFT_TIME = 8.0  # s in which a wrong bias is taken to have made a lasting miss
 _HEADING = slice(2, 3)
 
 
 def recover(core: Core, belief: Belief, reason: int) -> None:
-    """Acquire again what the reason has put in doubt."""
+    """Acquire again what the reason may have spoilt."""
     track, ground = core.track, core.track.ground
     if reason == GAP:
         _skip_gap(core, belief)
     elif reason in (LOST, NORTH_LOST):
-        _doubt_bias(core, belief)
+        _restart_bias(core, belief)
     if reason in (GAP, LOST):
         gyro_frame.start_over(track)
         contradiction.forget(ground.vertical.contradiction)
@@ -33,6 +34,16 @@ def recover(core: Core, belief: Belief, reason: int) -> None:
         belief.restate(_HEADING, math.pi**2)
     _forget_north(ground)
     phase.restart(core, belief, forget=reason in (GAP, LOST))
+
+
+def widen(core: Core) -> None:
+    """A small miss of gravity that lasts is the filter's own error, most likely from its bias."""
+    own, belief = core.track.ground.vertical.contradiction, core.belief()
+    drift = own.miss @ rotations.to_matrix(belief.q) @ core.track.step.mounting / _DRIFT_TIME
+    belief.covariance[:3, :3] += np.outer(own.miss, own.miss)
+    belief.covariance_of("gyro.bias")[:] += np.outer(drift, drift)
+    own.drifting = 0.0
+    core.hand_over(belief)
 
 
 def _forget_north(ground: Ground) -> None:
@@ -52,15 +63,15 @@ def _skip_gap(core: Core, belief: Belief) -> None:
     track.catching_up = False
 
 
-def _doubt_bias(core: Core, belief: Belief) -> None:
+def _restart_bias(core: Core, belief: Belief) -> None:
     """A filter that was wrong has learnt a wrong bias, or a wrong bias has misled it."""
     track, prior, sigma = core.track, core.setup.prior, core.setup.settings.gyro.bias_sigma
-    if np.abs(belief["gyro.bias"] - prior.belief["gyro.bias"]).max() > _PLAUSIBLE * sigma:
-        belief["gyro.bias"][:] = prior.belief["gyro.bias"]
-    is_soon = track.now - max(track.ground.doubted, track.first_time) < _RELAPSE * 1e9
-    track.ground.doubted = track.now
+    ground = track.ground
+    is_soon = track.now - max(ground.bias_restarted, track.first_time) < _RELAPSE * 1e9
+    is_wide, ground.bias_restarted = is_soon and not ground.was_steady, track.now
+    belief["gyro.bias"][:] = prior.belief["gyro.bias"]
     belief.take(prior.belief, prior.given)
-    belief.restate(belief.layout["gyro.bias"], max(sigma, _WIDE_BIAS * is_soon) ** 2)
+    belief.restate(belief.layout["gyro.bias"], max(sigma, _WIDE_BIAS * is_wide) ** 2)
     for name in ("gyro.scale", "gyro.misalignment"):
         belief.restate(belief.layout[name], prior.belief.covariance_of(name))
 

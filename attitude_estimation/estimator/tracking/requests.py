@@ -2,6 +2,7 @@
 
 from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import rest
+from attitude_estimation.estimator.ground import restarts as ground_restarts
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import restarts, standby
 from attitude_estimation.estimator.tracking.core import Core, Wants
@@ -10,6 +11,7 @@ from attitude_estimation.estimator.tracking.track import (
     ALIGNED,
     AT_REST,
     CONFIGURE,
+    DRIFT,
     FIT,
     FIX,
     GAP,
@@ -82,6 +84,8 @@ def advance(core: Core, timeline: Timeline, index: int, stop: int) -> None:
             phase.take_fix(core)
         elif request in (LOST, ADRIFT, MISLED, GAP, NORTH_LOST):
             restarts.recover(core, request)
+        elif request == DRIFT:
+            ground_restarts.widen(core)
         elif request == ALIGNED:
             phase.settle(core, core.belief())
         elif request == AT_REST:

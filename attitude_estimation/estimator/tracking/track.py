@@ -29,6 +29,7 @@ RELEARN = 11  # an error of one sensor has jumped
 TIMER = 12  # it is time to note the blocks, or to learn the body's
 GAP = 13  # on the ground, the gyro has been silent for too long
 NORTH_LOST = 14  # north alone keeps contradicting the estimate
+DRIFT = 15  # gravity has long missed the estimate by a little
 
 MAX_PENDING = 16
 

@@ -89,13 +89,8 @@ class Launch:
         actions = [self._node(spec, may_finish=spec.name == last_word) for spec in specs]
         has_rviz = self.arguments["rviz"] == "true"
         actions += [self._node(NODES["view"], {"ros.lockstep": False})] if has_rviz else []
-        reminders = [
-            RegisterEventHandler(
-                OnProcessStart(target_action=node, on_start=_interrupt_at_shutdown)
-            )
-            for node in actions
-        ]
-        return [*reminders, *actions, *([self._rviz()] if has_rviz else [])]
+        starts = [OnProcessStart(target_action=n, on_start=_interrupt_at_shutdown) for n in actions]
+        return [*map(RegisterEventHandler, starts), *actions, *([self._rviz()] if has_rviz else [])]
 
     def _node(
         self, spec: NodeSpec, parameters: Mapping[str, Any] | None = None, may_finish: bool = False
