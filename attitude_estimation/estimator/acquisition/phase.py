@@ -181,6 +181,8 @@ def _adopt(
     for i in range(len(window.x)):
         window.x[i] = guess.x[i]
     window.ambiguity = verdict.ambiguity
+    if window.fits_all:
+        so3.put_block(window.fitted, 0, 0, so3.block_at(best.P, 0, 0))
     return verdict.settled
 
 

@@ -8,6 +8,7 @@ from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import routine
 from attitude_estimation.rotations import scalar as so3
+from attitude_estimation.rotations.scalar import Matrix
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.state.layout import BASIC, BIAS
 from attitude_estimation.state.records import Member, Observation, Step, copy_observation
@@ -51,6 +52,7 @@ class Window(Struct):
     momentum_sum: Floats = array(3)
     ambiguity: float  # rad^2 about `axis`, which the running guess cannot know that it lacks
     axis: Floats = array(3)
+    fitted: Floats = array(3, 3)  # the attitude's covariance at the last fit of all the states
     marked_span: float  # s: of an earlier fit, to tell whether waiting still helps
     marked_sigma: float
     calibrated: bool  # the calibrator's result has been handed over
@@ -63,6 +65,7 @@ def open_window(window: Window, guess: Member, fits_all: bool) -> None:
     window.fit_at = window.due[:] = window.calibrated_on = 0
     window.turn[:], window.x = rotations.IDENTITY, guess.x[:_GYRO_STATES]
     window.sensitivity[:] = window.angle_variance = window.ambiguity = window.marked_span = 0.0
+    window.fitted[:] = 0.0
     window.fits_all, window.calibrated = fits_all, False
 
 
@@ -77,6 +80,22 @@ def window_nodes(window: Window, ring: Array[Node]) -> Array[Node]:
     most = 15 if window.fits_all else 60
     window.fit_at = stop + min(max(1, int(count * (_GROWTH - 1))), most)
     return nodes  # type: ignore[no-any-return]
+
+
+@routine
+def widen(window: Window, covariance: Matrix) -> Matrix:
+    """Add to the running guess's covariance what only a fit can know.
+
+    Between fits the guess wanders about the vector, which turns the Jacobian of the blocks. It
+    takes that for information, so the volume that it has lost since the fit is given back.
+    """
+    fitted, axis = so3.block_at(window.fitted, 0, 0), so3.vector_at(window.axis, 0)
+    if 0.0 < so3.determinant(covariance) < so3.determinant(fitted):
+        lost = 1.0 - (so3.determinant(covariance) / so3.determinant(fitted)) ** (1 / 3)
+        covariance = so3.matrix_add(covariance, so3.matrix_scale(lost, fitted))
+    return so3.symmetric(
+        so3.matrix_add(covariance, so3.outer(so3.scale(window.ambiguity, axis), axis))
+    )
 
 
 @routine

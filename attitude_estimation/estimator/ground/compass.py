@@ -189,13 +189,14 @@ def _try_without_offset(
 
 @kernel
 def _suspect_tilt(track: Track, tuning: Tuning, dt: float) -> None:
-    """A field that is refused for its dip alone more likely shows a false tilt than a magnet."""
+    """A field that is refused for its dip alone may show a false tilt that accelerations hide."""
     compass, learnt = track.ground.compass, track.ground.compass.learnt
     strength = math.hypot(learnt.horizontal, learnt.vertical)
     change = abs(math.hypot(compass.horizontal, compass.vertical) - strength)
     dip = strength * math.sqrt(_distance(learnt, compass.horizontal, compass.vertical))
     is_turned = change < _SOUND * dip and dip > 0.5 * tuning.ground.field_tolerance * strength
-    patience = 0.5 * tuning.ground.relearn_time if is_turned else math.inf
+    is_hidden = (dip / strength) ** 2 < 16.0 * track.ground.vertical.unrest
+    patience = 0.5 * tuning.ground.relearn_time if is_turned and is_hidden else math.inf
     if contradiction.is_believed(track, tuning, compass.contradiction, patience, dt):
         track.request = LOST
 

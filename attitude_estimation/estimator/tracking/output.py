@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from attitude_estimation.estimator.acquisition.window import widen
 from attitude_estimation.estimator.ground.gravity import with_lasting_errors
 from attitude_estimation.estimator.tracking.track import TRACKING, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning
@@ -83,11 +84,7 @@ def write_row(family: Any, members: Array[Member], track: Track, tuning: Tuning,
     else:
         q, covariance = mixture(family, members, bank)
     if track.phase != TRACKING:
-        axis = so3.vector_at(track.window.axis, 0)
-        covariance = so3.matrix_add(
-            covariance, so3.outer(so3.scale(track.window.ambiguity, axis), axis)
-        )
-        covariance = so3.symmetric(covariance)
+        covariance = widen(track.window, covariance)
     if so3.quaternion_dot(q, so3.quaternion_at(track.written.previous_q, 0)) < 0.0:
         q = so3.quaternion_scale(-1.0, q)
 

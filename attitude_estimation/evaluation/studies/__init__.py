@@ -7,5 +7,6 @@ STUDIES = {
     "lam": "Gyro errors in fast slews, banks of filters, noise identification",
     "faults": "Every filter under random mixes of faults",
     "robots": "Rovers, hand-held devices and drones under the faults of real drivers",
+    "cubesat": "A 3U CubeSat in closed loop on its own estimate, through the loss of its gyro",
     "crassidis": "Magnetometer calibration without attitude: Table 1 and Figure 1",
 }

@@ -159,8 +159,9 @@ class Simulated(ABC):
     def _due(self, truth: Truth) -> Truth:
         if not len(truth.times):
             return truth
-        first = 0 if self._next_time is None else np.searchsorted(truth.times, self._next_time)
-        truth = truth.rows(slice(first, None, self._period // step_of(self._settings)))
+        first = 0 if self._next_time is None else truth.times.searchsorted(self._next_time)
+        if first or len(truth.times) > 1:
+            truth = truth.rows(slice(first, None, self._period // step_of(self._settings)))
         if len(truth.times):
             self._next_time = int(truth.times[-1]) + self._period
         return truth

@@ -29,11 +29,14 @@ class TrueErrors:
         """The values at the next samples, a row for each, by the name of the error."""
         values = {}
         for index, (block, random) in enumerate(self._blocks):
-            rows = np.tile(self._drawn[index], (count, 1))
+            rows = np.empty((count, len(block)))
+            rows[:] = self._drawn[index]
             if block.time or block.walk:
                 decay = math.exp(-dt / block.time) if block.time else 1.0
-                stationary = np.multiply(block.sigma, math.sqrt(1.0 - decay**2))
-                spread = stationary if block.time else block.walk * math.sqrt(dt)
+                if block.time:
+                    spread = np.multiply(block.sigma, math.sqrt(1.0 - decay**2))
+                else:
+                    spread = block.walk * math.sqrt(dt)
                 steps = random.standard_normal(rows.shape) * spread
                 for row in range(count):
                     rows[row] = self._drawn[index] = decay * self._drawn[index] + steps[row]
