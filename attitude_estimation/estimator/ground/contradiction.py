@@ -23,6 +23,7 @@ _SMALLEST_JUMP = 0.05  # rad
 _HIDDEN_TIME = 0.5  # s of turning that lost samples could hide
 _JUMP_MEMORY = 30 * NANOSECONDS  # a miss this soon after a jump is put down to it
 _DRIFT_PATIENCE = 4.0  # s
+_LARGE_MISS, _WARY_TIME = 0.15, 40.0  # rad and s
 _TESTING_RATE, _TESTING_TIME = 0.1, 8.0  # rad/s and s of turning that clear a suspect sensor
 _FIRST_TICKS = 10  # show how much a direction usually changes
 
@@ -92,8 +93,13 @@ def is_believed(
 
 @kernel
 def is_drifting(contradiction: Contradiction, bound: float, dt: float) -> bool:
-    """Whether the square of the mean miss has long been beyond a bound."""
+    """Whether the square of the mean miss has long been beyond a bound, soon after a large one.
+
+    A vehicle's slow accelerations look the same, but seldom include a large miss.
+    """
     miss = so3.vector_at(contradiction.miss, 0)
-    step = dt if so3.dot(miss, miss) > bound else -2.0 * dt
+    is_large = so3.dot(miss, miss) > _LARGE_MISS**2
+    contradiction.wary = _WARY_TIME if is_large else max(contradiction.wary - dt, 0.0)
+    step = dt if so3.dot(miss, miss) > bound and contradiction.wary > 0.0 else -2.0 * dt
     contradiction.drifting = max(contradiction.drifting + step / _DRIFT_PATIENCE, 0.0)
     return contradiction.drifting >= 1.0

@@ -36,6 +36,7 @@ class Contradiction(Struct):
     unexplained: float  # rad^2 that this adds to the published covariance
     lasted: float  # share of the time after which the sensor is believed
     drifting: float  # the same for a smaller miss, after which the covariance is widened
+    wary: float  # s for which that still applies, after a miss that no usual acceleration makes
     believed: int  # when it last was
     suspect: bool  # it had jumped before that
     jumped: int  # when it last did

@@ -14,7 +14,7 @@ from attitude_estimation.state.belief import Belief
 
 _RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits the prior
 _WIDE_BIAS = 0.1  # rad/s
-_DRIFT_TIME = 8.0  # s in which a wrong bias is taken to have made a lasting miss
+_DRIFT_TIME = 12.0  # s in which a wrong bias is taken to have made a lasting miss
 _HEADING = slice(2, 3)
 
 

@@ -135,3 +135,12 @@ def test_a_false_tilt_that_hard_flying_hides_shows_in_the_dip():
     plan = robot_trial.make_plan(10**9 + 178, load_settings("ground_imu"))
     assert (plan.robot, plan.fault) == ("drone", "saturated gyro")
     assert np.degrees(list(robot_trial.play(plan))[-1].error).max() < 15
+
+
+@pytest.mark.parametrize(
+    ("seed", "fault"), [(327, "swapped or reversed axes"), (344, "wrong unit")]
+)
+def test_a_bias_that_a_fault_has_spoilt_is_learnt_again(seed, fault):
+    plan = robot_trial.make_plan(seed, load_settings("ground_imu"))
+    assert plan.fault == fault
+    assert robot_trial.judge(plan, list(robot_trial.play(plan))).recovered
