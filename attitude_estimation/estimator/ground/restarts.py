@@ -12,6 +12,7 @@ from attitude_estimation.estimator.tracking.core import Core
 from attitude_estimation.estimator.tracking.track import ADRIFT, GAP, LOST, NORTH_LOST
 from attitude_estimation.state.belief import Belief
 
+_PLAUSIBLE = 3.0  # sigmas of the prior on the bias
 _RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits the prior
 _WIDE_BIAS = 0.1  # rad/s
 _DRIFT_TIME = 12.0  # s in which a wrong bias is taken to have made a lasting miss
@@ -69,7 +70,8 @@ def _restart_bias(core: Core, belief: Belief) -> None:
     ground = track.ground
     is_soon = track.now - max(ground.bias_restarted, track.first_time) < _RELAPSE * 1e9
     is_wide, ground.bias_restarted = is_soon and not ground.was_steady, track.now
-    belief["gyro.bias"][:] = prior.belief["gyro.bias"]
+    if np.abs(belief["gyro.bias"] - prior.belief["gyro.bias"]).max() > _PLAUSIBLE * sigma:
+        belief["gyro.bias"][:] = prior.belief["gyro.bias"]
     belief.take(prior.belief, prior.given)
     belief.restate(belief.layout["gyro.bias"], max(sigma, _WIDE_BIAS * is_wide) ** 2)
     for name in ("gyro.scale", "gyro.misalignment"):
