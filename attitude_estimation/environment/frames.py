@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from attitude_estimation import rotations
 from attitude_estimation.environment.earth import ROTATION_RATE
 from attitude_estimation.environment.timescales import hourly, julian_date, terrestrial_time
+from attitude_estimation.rotations.quaternions import cross
 from attitude_estimation.samples import Floats, Stamps
 
 
@@ -62,5 +63,5 @@ def turn_back(matrices: Floats, vectors: Floats) -> Floats:
 def orbital_frame(position: ArrayLike, velocity: ArrayLike) -> Floats:
     """q_eci_orbit: z to nadir, y against the orbit's normal, x forward."""
     down = -rotations.normalize(position)
-    right = rotations.normalize(np.cross(down, np.asarray(velocity)))
-    return rotations.from_matrix(np.stack([np.cross(right, down), right, down], axis=-1))
+    right = rotations.normalize(cross(down, velocity))
+    return rotations.from_matrix(np.stack([cross(right, down), right, down], axis=-1))

@@ -1,11 +1,15 @@
 """Quaternion algebra on arrays whose last axis is (x, y, z, w)."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation.samples import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Floats])
 
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
@@ -16,6 +20,18 @@ def _components(array: ArrayLike) -> Any:
     if values.ndim == 1:
         return values.tolist()
     return np.ascontiguousarray(values.transpose(-1, *range(values.ndim - 1)))
+
+
+def _quick_for_one_row(function: Function) -> Function:
+    """A simulation in closed loop passes arrays of one row, which are quicker as floats too."""
+
+    @wraps(function)
+    def call(*arrays: Any, **named: Any) -> Floats:
+        if named or not all(type(a) is np.ndarray and a.shape[:-1] == (1,) for a in arrays):
+            return function(*arrays, **named)
+        return function(*(array[0] for array in arrays))[None]
+
+    return cast(Function, call)
 
 
 def _stack(*components: ArrayLike) -> Floats:
@@ -40,6 +56,7 @@ def conjugate(q: ArrayLike) -> Floats:
     return opposite
 
 
+@_quick_for_one_row
 def multiply(q_a_b: ArrayLike, q_b_c: ArrayLike) -> Floats:
     """The Hamilton product q_a_c."""
     ax, ay, az, aw = _components(q_a_b)
@@ -52,6 +69,7 @@ def multiply(q_a_b: ArrayLike, q_b_c: ArrayLike) -> Floats:
     )
 
 
+@_quick_for_one_row
 def rotate(q_a_b: ArrayLike, vector_b: ArrayLike) -> Floats:
     """The vector in frame a."""
     x, y, z, w = _components(q_a_b)
@@ -62,6 +80,7 @@ def rotate(q_a_b: ArrayLike, vector_b: ArrayLike) -> Floats:
     )
 
 
+@_quick_for_one_row
 def from_rotation_vector(vector: ArrayLike) -> Floats:
     """The rotation by the vector's length about its direction."""
     x, y, z = _components(vector)
@@ -70,6 +89,7 @@ def from_rotation_vector(vector: ArrayLike) -> Floats:
     return _stack(scale * x, scale * y, scale * z, np.cos(angle / 2))
 
 
+@_quick_for_one_row
 def to_rotation_vector(q: ArrayLike) -> Floats:
     """The shortest rotation vector of either sign of q."""
     x, y, z, w = _components(q)
@@ -86,6 +106,12 @@ def difference(q_to: ArrayLike, q_from: ArrayLike) -> Floats:
 def angle_between(q_a: ArrayLike, q_b: ArrayLike) -> Floats:
     """The angle of the shortest rotation from one attitude to the other."""
     return np.asarray(np.linalg.norm(difference(q_a, q_b), axis=-1))
+
+
+def cross(a: ArrayLike, b: ArrayLike) -> Floats:
+    """numpy.cross takes twenty times as long on one pair."""
+    (ax, ay, az), (bx, by, bz) = _components(a), _components(b)
+    return _stack(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
 
 
 def skew(vector: ArrayLike) -> Floats:
@@ -118,6 +144,6 @@ def davenport_matrix(matrix: ArrayLike) -> Floats:
 def from_matrix(matrix: ArrayLike) -> Floats:
     """The quaternion, with w >= 0, of a rotation matrix."""
     outer = davenport_matrix(matrix) + np.eye(4)  # 4 q q': its largest row is the safest
-    largest = np.argmax(np.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
-    q = normalize(np.take_along_axis(outer, largest[..., None, None], axis=-2)[..., 0, :])
+    is_largest = np.arange(4) == outer.diagonal(0, -2, -1).argmax(axis=-1)[..., None]
+    q = normalize(outer[is_largest].reshape(is_largest.shape))
     return np.where(q[..., 3:] < 0, -q, q)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import environment, rotations
+from attitude_estimation.rotations.quaternions import cross
 from attitude_estimation.samples import Floats
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation.dynamics import limit_dipole, limit_torque
@@ -67,13 +68,13 @@ class Controller:
             dipole = self._dipole_for(-control.bdot_gain * rate, field)
         elif control.mode == "point":
             torque = self._feedback(q, rate, rotations.normalize(control.target), np.zeros(3), dt)
-        elif control.mode == "earth_pointing" and (normal := _cross(position, velocity)).any():
+        elif control.mode == "earth_pointing" and (normal := cross(position, velocity)).any():
             orbit_rate = normal / np.dot(np.asarray(position), np.asarray(position))
             target = environment.orbital_frame(position, velocity)
             torque = self._feedback(q, rate, target, orbit_rate, dt)
         if control.unloading and control.mode in ("point", "earth_pointing"):
             dipole = self._dipole_for(-control.unloading * self._momentum, field)
-            torque = torque - _cross(dipole, field)  # so that the body does not feel the rods
+            torque = torque - cross(dipole, field)  # so that the body does not feel the rods
         if not math.isfinite(torque.sum() + dipole.sum()):
             torque, dipole = np.zeros((2, 3))
         self._torque = limit_torque(settings, torque, self._momentum, dt)
@@ -87,7 +88,7 @@ class Controller:
         """The rods give the part of a torque across the field. For -k rate, that is B-dot."""
         if not (square := field @ field) > 0:
             return np.zeros(3)
-        return _within(_cross(field, torque) / square, self.settings.spacecraft.max_dipole)
+        return _within(cross(field, torque) / square, self.settings.spacecraft.max_dipole)
 
     def _feedback(
         self, q: Floats, rate: Floats, target: Floats, target_rate: Floats, dt: float
@@ -102,7 +103,7 @@ class Controller:
         braking = _BRAKING_SHARE * most.max_torque / self._largest_moment
         speed = min(angle_gain * angle, control.max_rate, math.sqrt(2 * braking * angle))
         wanted = rotations.rotate(to_body, target_rate) + error * (speed / angle if angle else 0.0)
-        gyroscopic = _cross(rate, self._inertia @ rate + self._momentum)
+        gyroscopic = cross(rate, self._inertia @ rate + self._momentum)
         return _within(rate_gain * self._inertia @ (wanted - rate) + gyroscopic, most.max_torque)
 
 
@@ -130,9 +131,3 @@ def _within(command: Floats, most: float) -> Floats:
     """Scaled down as a whole, so that it keeps its direction."""
     largest = np.abs(command).max()
     return command if largest <= most else command * (most / largest)
-
-
-def _cross(a: ArrayLike, b: ArrayLike) -> Floats:
-    """numpy.cross takes twenty times as long on one pair."""
-    (ax, ay, az), (bx, by, bz) = np.asarray(a).tolist(), np.asarray(b).tolist()
-    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
