@@ -20,6 +20,7 @@ def calibrate(path, out, *arguments, **settings):
 
 @pytest.fixture
 def suchai(real_data, tmp_path):
+    pytest.importorskip("sgp4")
     tle = real_data / "suchai3" / "sat000052191.txt"
     return lambda name: calibrate(
         real_data / "suchai3" / name, tmp_path, input__mag__unit="mG", orbit__tle=tle
@@ -48,6 +49,7 @@ def test_two_minutes_of_suchai_give_a_partial_calibration(suchai):
 
 
 def test_the_drift_of_suchai_is_followed(real_data):
+    pytest.importorskip("sgp4")
     folder = real_data / "suchai3"
     changes = {"input.mag.unit": "mG", "orbit.tle": str(folder / "sat000052191.txt")}
     changes |= {"magnetometer.calibration": "online", "calibrator.forgetting_time": 150}

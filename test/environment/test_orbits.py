@@ -23,6 +23,7 @@ def orbit(**elements):
 
 
 def from_tle(tmp_path, text, epoch=ITS_EPOCH, encoding="utf-8"):
+    pytest.importorskip("sgp4")
     (tmp_path / "orbit.tle").write_bytes(text.encode(encoding))
     return Ephemeris(
         load_settings(None, {"orbit.tle": str(tmp_path / "orbit.tle"), "epoch": epoch})

@@ -198,6 +198,7 @@ def test_the_upside_down_bag_gives_an_upside_down_attitude(replay, real_data, tm
 
 
 def test_suchai_3_with_the_suggested_settings(replay, real_data, tmp_path):
+    pytest.importorskip("sgp4")
     folder, out = real_data / "suchai3", tmp_path / "out"
     source = folder / "S3-gyros-13112023.xlsx"
     field = "--set", "input.mag.unit=mG", "--set", f"orbit.tle={folder / 'sat000052191.txt'}"
