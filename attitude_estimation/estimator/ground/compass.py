@@ -213,7 +213,7 @@ def observe_north(
     raw = so3.scale(1.0 / count, so3.vector_at(batch.raw, 0))
     rate = so3.norm(so3.vector_at(member.rate, 0))
     rest.add_field(track, raw)
-    contradiction.note_reading(compass.contradiction, raw, rate, track.now, dt)
+    contradiction.note_reading(compass.contradiction, raw, rate, track.now)
     frame = so3.to_matrix(so3.normalize(so3.quaternion_at(batch.frames, 0)))
     gyro_frame.clear(batch, track.now)
     offset = so3.vector_at(iron.offset, 0)
@@ -252,6 +252,8 @@ def observe_north(
         _suspect_tilt(track, tuning, dt)
         return False
     compass.fits_without_offset = 0.0
+    contradiction.note_turning(compass.contradiction, rate, dt)
+    contradiction.note_turning(vertical.contradiction, rate, dt)
 
     miss = (math.atan2(x, y) - north + math.pi) % (2 * math.pi) - math.pi
     noise = so3.trace(so3.block_at(observation.noise, 0, 0)) / 3

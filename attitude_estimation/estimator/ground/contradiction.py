@@ -49,24 +49,32 @@ def note_miss(contradiction: Contradiction, miss: Vector, expected: float, dt: f
 
 
 @routine
-def note_reading(
-    contradiction: Contradiction, reading: Vector, rate: float, time: int, dt: float
-) -> None:
+def note_reading(contradiction: Contradiction, reading: Vector, rate: float, time: int) -> None:
     """Watch for a step in a sensor's direction, in body axes, that no turn could explain."""
     direction = so3.scale(1.0 / (so3.norm(reading) + 1e-300), reading)
-    step = so3.norm(so3.subtract(direction, so3.vector_at(contradiction.direction, 0)))
-    so3.put_vector(contradiction.direction, 0, direction)
+    last = so3.vector_at(contradiction.direction, 0)
+    step = so3.norm(so3.subtract(direction, last))
+    # A tick in which the sensor jumps holds only a part of the jump.
+    jump = max(step, so3.norm(so3.subtract(direction, so3.vector_at(contradiction.earlier, 0))))
     limit = _SMALLEST_JUMP + 6.0 * math.sqrt(contradiction.usual_step) + _HIDDEN_TIME * rate
+    so3.put_vector(contradiction.direction, 0, direction)
+    so3.put_vector(contradiction.earlier, 0, last if jump <= limit else direction)
     contradiction.ticks += 1
-    if contradiction.ticks <= _FIRST_TICKS or step <= limit:
+    if contradiction.ticks <= _FIRST_TICKS or jump <= limit:
         square = step * step if contradiction.ticks > 1 else 0.0
+        if contradiction.ticks > _FIRST_TICKS:
+            square = min(square, 4.0 * contradiction.usual_step + _SMALLEST_JUMP**2)
         contradiction.usual_step += 0.1 * (square - contradiction.usual_step)
     elif contradiction.lasted == 0.0 and not contradiction.suspect:
         contradiction.jumped = time
     else:  # most likely back to where it was
         contradiction.jumped, contradiction.suspect = time - _JUMP_MEMORY, False
 
-    # The jump may have been the sensor's return. A wrong axis cannot follow the gyro for long.
+
+@kernel
+def note_turning(contradiction: Contradiction, rate: float, dt: float) -> None:
+    """A jump may have been the sensor's return. With both gravity and north, a wrong axis cannot
+    follow the gyro for long."""
     agrees = contradiction.suspect and contradiction.unexplained == 0.0
     turning = dt * min(rate / _TESTING_RATE, 1.0)
     contradiction.tested = contradiction.tested + turning if agrees else 0.0

@@ -143,7 +143,7 @@ def observe_gravity(
     acceleration = so3.subtract(force, so3.vector_at(vertical.average, 0))
     ground.shaking += (so3.dot(acceleration, acceleration) - ground.shaking) * min(dt, 1.0)
     rest.tick(track, tuning, raw)
-    contradiction.note_reading(vertical.contradiction, raw, rate, track.now, dt)
+    contradiction.note_reading(vertical.contradiction, raw, rate, track.now)
     gyro_frame.clear(batch, track.now)
     average = so3.vector_at(vertical.average, 0)
     if not so3.dot(average, average) > 0.0:

@@ -42,6 +42,7 @@ class Contradiction(Struct):
     jumped: int  # when it last did
     tested: float  # s of turning in which it has agreed with the gyro since
     direction: Floats = array(3)  # body axes, at the last tick
+    earlier: Floats = array(3)  # and at the one before
     usual_step: float  # the mean square of its change from tick to tick
     ticks: int
 

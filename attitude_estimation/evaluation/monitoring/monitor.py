@@ -1,8 +1,12 @@
 """What is wrong with a live estimator's inputs, and the cure. Times are those of the stamps."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from itertools import islice
+
+import numpy as np
 
 from attitude_estimation.estimator.health import Health
 from attitude_estimation.evaluation.monitoring.intake import Feed, Intake
@@ -15,6 +19,7 @@ _SPAN = 5.0  # s over which counts are judged, and so for which an event is repo
 _SILENCE = 2.0  # s at least
 _MOSTLY = 0.75  # of a sensor's samples
 _FEWEST = 5  # samples, to speak of a share
+_SHAKING = 0.3  # m/s^2 RMS, far above an accelerometer's noise
 _AT_ODDS = 3  # calls
 _STEADY = ("gyro", "accel", "mag")  # others fall silent when they are blinded
 
@@ -124,6 +129,11 @@ class Monitor:
             )
         elif group in _STEADY and (silence := self._silence(feed)):
             yield f"The {name} has been silent for {silence:.0f} s. Look at its driver and cable."
+        if group == "gyro" and self._is_zero_in_motion():
+            yield (
+                "The gyro reads exactly zero while the accelerometer shows motion. "
+                "Look at its driver, and turn off any dead band."
+            )
         if recent[f"{group} saturated"]:
             yield (
                 f"Samples are being dropped ({group} saturated: {health.sensors[group].saturated})."
@@ -132,6 +142,16 @@ class Monitor:
         if self._mostly(group, "rejected"):
             cure = "Look for iron or currents near it, and check" if group == "mag" else "Check"
             yield f"Most of the {name}'s samples are rejected. {cure} its mounting, axes and sigma."
+
+    def _is_zero_in_motion(self) -> bool:
+        """Zeros pass for rest, and a multirotor's accelerometer would never contradict them."""
+        rates, forces = self._recent["gyro count"], self._recent["accel count"]
+        if min(rates, forces) < _FEWEST or self._recent["zero rates"] < rates:
+            return False
+        newest = islice(reversed(self._intake.feeds["accel"].recent), forces)
+        values = [force for _, force in newest if math.isfinite(sum(force))]
+        with np.errstate(all="ignore"):
+            return bool(values and np.linalg.norm(np.std(values, axis=0)) > _SHAKING)
 
     def _silence(self, feed: Feed) -> float:
         """Seconds without a sample, if they are many for this sensor; else 0."""

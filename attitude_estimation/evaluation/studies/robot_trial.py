@@ -113,7 +113,11 @@ def _errors(estimate: Estimate | None, plan: Plan, row: int) -> tuple[Floats, Fl
     """An estimate that has stopped coming is compared with the truth of the present."""
     if estimate is None:
         return np.zeros(2), np.full(2, np.inf)
-    behind = round((plan.messages.stamps[row] - estimate.time) / NANOSECONDS * plan.rate)
+    stamps = plan.messages.stamps
+    behind = round((stamps[row] - estimate.time) / NANOSECONDS * plan.rate)
+    behind -= np.count_nonzero(stamps[row + 1 : row + plan.rate] == stamps[row]) * (
+        plan.fault == "equal stamps"
+    )  # it bears a later row's stamp
     truth = plan.messages.truth[row - behind if 0 < behind < min(row, plan.rate / 4) else row]
     x, y, z, w = rotations.multiply(estimate.quaternion, rotations.conjugate(truth)).tolist()
     error = 2 * math.atan2(math.hypot(x, y), math.hypot(z, w)), 2 * math.atan2(abs(z), abs(w))

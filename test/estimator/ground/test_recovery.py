@@ -144,3 +144,17 @@ def test_a_bias_that_a_fault_has_spoilt_is_learnt_again(seed, fault):
     plan = robot_trial.make_plan(seed, load_settings("ground_imu"))
     assert plan.fault == fault
     assert robot_trial.judge(plan, list(robot_trial.play(plan))).recovered
+
+
+@pytest.mark.parametrize(
+    ("run", "fault"),
+    [
+        (339, "frozen or zero sensor"),
+        (1351, "swapped or reversed axes"),
+        (1791, "swapped or reversed axes"),
+    ],
+)
+def test_a_fault_that_gravity_cannot_contradict_is_reported(run, fault):
+    plan = robot_trial.make_plan(2 * 10**9 + run, load_settings("ground_imu"))
+    assert (plan.fault, plan.settings.magnetometer.enabled) == (fault, False)
+    assert robot_trial.judge(plan, list(robot_trial.play(plan))).silently_wrong < 8

@@ -15,14 +15,16 @@ def test_a_short_flight_points_at_the_earth_without_its_gyro():
 
 
 def test_the_covariance_holds_while_an_uncalibrated_magnetometer_acquires_alone():
-    changes = {"duration": 300, "random_rate": 0.02, "schedule": [], "photodiodes.enabled": False}
+    changes = {"duration": 300, "random_rate": 0.02, "schedule": []}
     settings = load_settings(
         "cubesat", {"control.mode": "none", **{f"simulation.{k}": v for k, v in changes.items()}}
     )
     nees = []
     for seed in range(12):
         log = simulation.simulate(settings, seed)
-        estimates = Estimator(settings).run({g: s for g, s in log.items() if "true" not in g})
+        estimates = Estimator(settings).run(
+            {g: s for g, s in log.items() if g in ("gyro", "mag", "ref", "dipole")}
+        )
         errors = rotations.difference(log["true"].values, estimates.quaternion)
         own = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(estimates.covariance), errors)
         nees.append(own[estimates.status == Status.ACQUIRING].mean())
