@@ -35,7 +35,7 @@ def dispatcher(function: Any, on_miss: Miss) -> Any:
     """The compiled function. What the cache lacks is asked of `on_miss`, and else compiled here."""
     if vars(numba.config)["DISABLE_JIT"]:
         return function
-    made: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    made: Any = numba.njit(nogil=True, pipeline_class=_SelfContained, **_OPTIONS)(function)
     made._cache = _Cache(function, on_miss)
     return made
 
@@ -52,7 +52,7 @@ def key(function: Any, signature: Signature) -> str:
     context = (
         (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
         registry.cpu_target.target_context.codegen().magic_tuple(),  # the processor
-        (_OPTIONS, config["OPT"], config["BOUNDSCHECK"]),
+        (_OPTIONS, _SelfContained.__name__, config["OPT"], config["BOUNDSCHECK"]),
         [str(kind) for kind in signature],
     )
     digest = fingerprint(function, _named_tuples(signature), repr(context))
@@ -79,6 +79,28 @@ def _selector(mark: Mark) -> Callable[..., FunctionType]:
     if isinstance(mark.body, Method):
         return lambda *kinds: mark.body.body_for(kinds[0].instance_class)
     return lambda *_, **__: mark.body
+
+
+class _SelfContained(compiler.Compiler):
+    """Makes an entry point call its own copy of each routine.
+
+    Otherwise it calls whichever copy the process loaded first. Copies are optimised apart and may
+    round differently, so a result's last bits would depend on what ran before.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimize = library._optimize_final_module
+
+        def optimize_and_hide() -> None:
+            optimize()
+            for routine in library._final_module.functions:
+                if routine.linkage.name == "linkonce_odr":
+                    routine.linkage = "internal"
+
+        library._optimize_final_module, self.state.library = optimize_and_hide, library
+        return super().compile_extra(function)
 
 
 class _Cache(caching.NullCache):
