@@ -83,7 +83,7 @@ def examine(core: Core, clock: Clock, status: Status, resets: int) -> Health:
         weights,
         _noise(core) if bank.first_noise < bank.members else {},
         resets,
-        _notices(core, heard) + ground_notices.jumps(track),
+        _notices(core, heard) + ground_notices.jumps(track) + ground_notices.new_field(track),
         is_contradicted=ground_notices.is_contradicted(track),
     )
 

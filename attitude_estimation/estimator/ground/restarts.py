@@ -16,6 +16,7 @@ _PLAUSIBLE = 3.0  # sigmas of the prior on the bias
 _RELAPSE = 30.0  # s: a contradiction this soon after the start, or another, discredits the prior
 _WIDE_BIAS = 0.1  # rad/s
 _DRIFT_TIME = 12.0  # s in which a wrong bias is taken to have made a lasting miss
+_LEVEL = np.diag([1.0, 1.0, 0.0])  # as the body turns, the miss moves about these axes
 _HEADING = slice(2, 3)
 
 
@@ -40,9 +41,10 @@ def recover(core: Core, belief: Belief, reason: int) -> None:
 def widen(core: Core) -> None:
     """A small miss of gravity that lasts is the filter's own error, most likely from its bias."""
     own, belief = core.track.ground.vertical.contradiction, core.belief()
-    drift = own.miss @ rotations.to_matrix(belief.q) @ core.track.step.mounting / _DRIFT_TIME
-    belief.covariance[:3, :3] += np.outer(own.miss, own.miss)
-    belief.covariance_of("gyro.bias")[:] += np.outer(drift, drift)
+    spread = np.outer(own.miss, own.miss) + 0.5 * (own.miss @ own.miss) * _LEVEL
+    to_map = rotations.to_matrix(belief.q) @ core.track.step.mounting
+    belief.covariance[:3, :3] += spread
+    belief.covariance_of("gyro.bias")[:] += to_map.T @ spread @ to_map / _DRIFT_TIME**2
     own.drifting = 0.0
     core.hand_over(belief)
 

@@ -55,6 +55,8 @@ class Search:
         if found is not None:
             self._pause = _PAUSES[0] if found else self._pause
             self._found = found
+        else:  # a gyro's unit and axes do no harm while the body hardly turns
+            self._found = [finding for finding in self._found if "input.gyro" not in finding.advice]
 
 
 def _compare(log: Log, settings: Settings) -> list[Finding] | None:

@@ -158,3 +158,12 @@ def test_a_fault_that_gravity_cannot_contradict_is_reported(run, fault):
     plan = robot_trial.make_plan(2 * 10**9 + run, load_settings("ground_imu"))
     assert (plan.fault, plan.settings.magnetometer.enabled) == (fault, False)
     assert robot_trial.judge(plan, list(robot_trial.play(plan))).silently_wrong < 8
+
+
+def test_a_heading_that_follows_a_new_field_is_reported():
+    plan = robot_trial.make_plan(3 * 10**9 + 1357, load_settings("ground_imu"))
+    assert plan.fault == "magnet"
+    seconds = list(robot_trial.play(plan))
+    assert np.degrees(seconds[22].error[1]) > 30
+    assert "The magnetic field has changed" in " ".join(seconds[22].problems)
+    assert not seconds[-1].problems
