@@ -29,6 +29,7 @@ from attitude_estimation.state import storage
 from attitude_estimation.state.belief import Parameter
 
 _CHUNK = 12_000  # events at a time, so that they stay in the processor's cache
+_LIVE_CHUNK = 400  # the same for `push`: uncompiled code copies its buffers at each call
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SKY_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it
@@ -65,7 +66,7 @@ class Estimator:
         self._timeline = Timeline(self._settings.timing.window, _widths(self._settings))
         # In orbit a small step does less harm than a fresh acquisition would.
         self._timeline.clock.finds_steps = self.settings.frame == "map"
-        self._resets = 0
+        self._resets, self._chunk = 0, _LIVE_CHUNK
         self._earlier: list[tuple[int, dict[str, Parameter]]] = []  # before a jump back in time
         self._start()
 
@@ -199,7 +200,7 @@ class Estimator:
         self._make_room(FIRST)
 
     def _make_room(self, count: int) -> None:
-        self._limit = int(count) + _CHUNK
+        self._limit = int(count) + self._chunk
         self._timeline.reserve(self._limit)
         self._reader.reserve(self._limit + FIRST)
 
@@ -213,6 +214,8 @@ class Estimator:
 
     def _digest(self, log: Mapping[str, Stream], last: bool) -> Collected:
         block, timeline = Block(self._with_sky(log), self._timeline.widths), self._timeline
+        self._chunk = _CHUNK
+        self._make_room(timeline.clock.count)
         collected = self._reader.open(block.size + int(timeline.clock.count))
         more = True
         while more:

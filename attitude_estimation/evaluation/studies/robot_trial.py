@@ -115,9 +115,8 @@ def _errors(estimate: Estimate | None, plan: Plan, row: int) -> tuple[Floats, Fl
         return np.zeros(2), np.full(2, np.inf)
     stamps = plan.messages.stamps
     behind = round((stamps[row] - estimate.time) / NANOSECONDS * plan.rate)
-    behind -= np.count_nonzero(stamps[row + 1 : row + plan.rate] == stamps[row]) * (
-        plan.fault == "equal stamps"
-    )  # it bears a later row's stamp
+    if plan.fault == "equal stamps":  # this row may bear a later one's
+        behind -= np.count_nonzero(stamps[row + 1 : row + plan.rate] == stamps[row])
     truth = plan.messages.truth[row - behind if 0 < behind < min(row, plan.rate / 4) else row]
     x, y, z, w = rotations.multiply(estimate.quaternion, rotations.conjugate(truth)).tolist()
     error = 2 * math.atan2(math.hypot(x, y), math.hypot(z, w)), 2 * math.atan2(abs(z), abs(w))
