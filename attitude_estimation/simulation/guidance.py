@@ -25,8 +25,7 @@ def orbital_motion(ephemeris: environment.Ephemeris, times: Stamps) -> tuple[Flo
 def offset_from(frame: tuple[Floats, Floats], q_frame_body: Floats) -> tuple[Floats, Floats]:
     """Attitude and rate of a body that is fixed in a moving frame."""
     attitude, rate = frame
-    x, y, z, w = q_frame_body.tolist()
-    product = np.array([[w, -z, y, -x], [z, w, -x, -y], [-y, x, w, -z], [x, y, z, w]])
+    product = rotations.multiply(np.eye(4), q_frame_body)  # linear in the frame's attitude
     return attitude @ product, rate @ rotations.to_matrix(q_frame_body)
 
 

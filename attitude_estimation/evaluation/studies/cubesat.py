@@ -4,6 +4,7 @@ import numpy as np
 
 from attitude_estimation import environment, rotations, simulation
 from attitude_estimation.estimator import Status
+from attitude_estimation.evaluation.metrics.consistency import whiten
 from attitude_estimation.evaluation.montecarlo import Campaign, Figures, Outcome, trial
 from attitude_estimation.evaluation.montecarlo.campaign import RUNS_PER_SEED
 from attitude_estimation.evaluation.report import Finding, Table
@@ -60,7 +61,7 @@ def one_run(seed: int, settings: Settings) -> Figures:
     truth, estimates = log["true"], trial.estimate(log, settings, details=False)
     rows = np.searchsorted(truth.times, estimates.times)
     errors = rotations.difference(truth.values[rows], estimates.quaternion)
-    nees = np.sum(errors * np.linalg.solve(estimates.covariance, errors[..., None])[..., 0], axis=1)
+    nees = np.sum(whiten(errors, estimates.covariance) ** 2, axis=1)
     late, acquiring = rows >= len(truth) // 2, estimates.status == Status.ACQUIRING
     angles = np.degrees(np.linalg.norm(errors[late], axis=1))
 
