@@ -1,7 +1,7 @@
 """C structs, declared as classes, which compiled code, plain Python and mypy read alike."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar, cast, get_args, overload
@@ -60,16 +60,26 @@ class Struct(_Void):
 
     @classmethod
     def zeros(cls: type[Own], count: int = 1) -> Array[Own]:
-        return cast(Any, np.zeros(count, cls.DTYPE))
+        return cls._over(np.zeros(count * cls.DTYPE.itemsize, np.uint8))
 
     @classmethod
     def empty(cls: type[Own], count: int = 1) -> Array[Own]:
-        return cast(Any, np.empty(count, cls.DTYPE))
+        return cls._over(np.empty(count * cls.DTYPE.itemsize, np.uint8))
+
+    @classmethod
+    def _over(cls: type[Own], memory: Any) -> Array[Own]:
+        """Given the type itself, NumPy would first walk through all of its fields."""
+        return cast(Any, np.ndarray(len(memory) // cls.DTYPE.itemsize, cls.DTYPE, memory))
 
 
 def as_bytes(structs: Any) -> Any:
     """A view with a row for each. NumPy copies structs field by field, and bytes much faster."""
-    return structs.view(np.uint8).reshape(len(structs), structs.itemsize)
+    return np.ndarray((len(structs), structs.itemsize), np.uint8, structs)
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    """A copy of arrays of structs, end to end."""
+    return np.ndarray(sum(map(len, parts)), parts[0].dtype, np.concatenate([*map(as_bytes, parts)]))
 
 
 def _element_type(annotation: Any) -> Any:

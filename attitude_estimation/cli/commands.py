@@ -21,7 +21,8 @@ _COMMANDS = [
 ]
 # The others compile first: a seed gives the same numbers to the last bit, whatever the cache holds.
 _START_UNCOMPILED = ("run", "inspect", "replay", "calibrate")
-_PATIENCE = 1.0  # s that a function may cost uncompiled before it is compiled
+_PATIENCE = 12.0  # s of uncompiled work before compiling begins, which takes three times as long
+_NOTICEABLE = 1.0  # s of it
 
 
 class _Commands(click.Group):
@@ -44,7 +45,7 @@ def _root(context: click.Context) -> None:
 
 @_root.result_callback()
 def _advise(status: int | None) -> int | None:
-    if jit.is_compiling():
+    if any(background.spent > _NOTICEABLE for background in jit.Background.active):
         advice = "`attitude-estimation compile` makes later runs faster."
         print(f"Note: This was done before its code was compiled. {advice}", file=sys.stderr)
     return status

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from attitude_estimation.environment import frames
 from attitude_estimation.environment.geomagnetism import FieldModel
 from attitude_estimation.environment.kepler import KeplerOrbit
+from attitude_estimation.environment.randomness import seeded
 from attitude_estimation.environment.timescales import HOUR, epoch_stamp, to_unix
 from attitude_estimation.environment.tle import TleOrbit, load_tle
 from attitude_estimation.errors import InputError
@@ -49,7 +50,7 @@ def drawn_lead(settings: Settings) -> int:
 
 @lru_cache(maxsize=1)
 def _drawn_step(seed: int, last: int) -> int:
-    return int(np.random.default_rng([seed, *b"start"]).integers(last + 1))
+    return int(seeded(seed, "start").integers(last + 1))
 
 
 def _orbit(settings: Settings) -> KeplerOrbit | TleOrbit:

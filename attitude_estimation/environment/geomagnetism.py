@@ -104,7 +104,12 @@ def _solid_harmonics(place: Floats, count: int, v: Floats, w: Floats) -> None:
 
 @kernel
 def _add_term(
-    total: Floats, factor: float, ends: Floats, share: Floats, harmonic: Floats, count: int
+    total: Floats,
+    factor: float,
+    ends: tuple[float, float],
+    share: Floats,
+    harmonic: Floats,
+    count: int,
 ) -> None:
     """A coefficient, between its values at two epochs, times a harmonic."""
     first, change = factor * ends[0], factor * (ends[1] - ends[0])
@@ -117,7 +122,7 @@ def _gradient(table: Floats, v: Floats, w: Floats, share: Floats, count: int, ou
     """Minus the gradient of the potential, from the harmonics of the next degree."""
     for n in range(1, len(v) - 1):
         for m in range(n + 1):
-            g, h = table[:, 0, n, m], table[:, 1, n, m]
+            g, h = (table[0, 0, n, m], table[1, 0, n, m]), (table[0, 1, n, m], table[1, 1, n, m])
             above, below = 0.5 if m else 1.0, 0.5 * (n - m + 2) * (n - m + 1)
             _add_term(out[0], above, g, share, v[n + 1, m + 1], count)
             _add_term(out[1], above, g, share, w[n + 1, m + 1], count)

@@ -14,9 +14,9 @@ from attitude_estimation.estimator.acquisition.calibration import with_joint_sta
 from attitude_estimation.estimator.ground.restarts import carry_over
 from attitude_estimation.estimator.health import Health, examine
 from attitude_estimation.estimator.ordering.events import SKY
-from attitude_estimation.estimator.ordering.rings import Collected, RingReader
+from attitude_estimation.estimator.ordering.rings import Entries, RingReader
 from attitude_estimation.estimator.ordering.timeline import FIRST, Block, Timeline
-from attitude_estimation.estimator.results import Estimate, Estimates, Status
+from attitude_estimation.estimator.results import Estimate, Estimates, Status, to_estimates
 from attitude_estimation.estimator.tracking import requests
 from attitude_estimation.estimator.tracking.core import Core, Snapshot, Wants, setup_of
 from attitude_estimation.filters.catalog import fall_back_of
@@ -27,8 +27,9 @@ from attitude_estimation.sensors.common.dispatch import GROUPS, KINDS
 from attitude_estimation.settings import Settings, override
 from attitude_estimation.state import storage
 from attitude_estimation.state.belief import Parameter
+from attitude_estimation.structs import joined
 
-_CHUNK = 12_000  # events at a time, so that they stay in the processor's cache
+_CHUNK = 24_000  # events at a time, so that they stay in the processor's cache
 _LIVE_CHUNK = 400  # the same for `push`: uncompiled code copies its buffers at each call
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
@@ -60,13 +61,14 @@ class Estimator:
         history: bool = False,
     ) -> None:
         self._settings = settings or Settings()
-        self._calibrates, always = calibrates, self._always
-        self._wants = Wants(details, always.tapes, history, details or always.innovations)
+        self._calibrates = calibrates
+        asked = Wants(details, history=history, innovations=details, likelihoods=details)
+        self._wants = Wants(*map(max, asked, self._always))
         self._prior = self._checked(self._settings)
         self._timeline = Timeline(self._settings.timing.window, _widths(self._settings))
         # In orbit a small step does less harm than a fresh acquisition would.
         self._timeline.clock.finds_steps = self.settings.frame == "map"
-        self._resets, self._chunk = 0, _LIVE_CHUNK
+        self._resets = 0
         self._earlier: list[tuple[int, dict[str, Parameter]]] = []  # before a jump back in time
         self._start()
 
@@ -76,11 +78,11 @@ class Estimator:
 
     def run(self, log: Mapping[str, Stream]) -> Estimates:
         """Every estimate of a whole log: `process`, then `finish`."""
-        return self._digest(log, last=True).estimates()
+        return to_estimates(self._digest(log, last=True))
 
     def process(self, log: Mapping[str, Stream]) -> Estimates:
         """Take a block of samples. Returns the estimates that no late sample can change now."""
-        return self._digest(log, last=False).estimates()
+        return to_estimates(self._digest(log, last=False))
 
     def finish(self) -> Estimates:
         """The estimates that `process` has not returned yet."""
@@ -163,7 +165,7 @@ class Estimator:
             self._start()
         else:
             self._timeline.add_switch(self._prior)
-            self._make_room(self._timeline.clock.count)
+            self._make_room()
 
     def reset(self) -> None:
         """Forget everything, and acquire again."""
@@ -197,10 +199,10 @@ class Estimator:
         self._position = FIRST
         self._latest = None
         self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
-        self._make_room(FIRST)
+        self._make_room()
 
-    def _make_room(self, count: int) -> None:
-        self._limit = int(count) + self._chunk
+    def _make_room(self) -> None:
+        self._limit = int(self._timeline.clock.count) + _LIVE_CHUNK
         self._timeline.reserve(self._limit)
         self._reader.reserve(self._limit + FIRST)
 
@@ -211,27 +213,30 @@ class Estimator:
         elif count >= self._limit:
             self._settle()
             self._reader.skip(self._checkpoints[0][1])
+            self._make_room()
 
-    def _digest(self, log: Mapping[str, Stream], last: bool) -> Collected:
+    def _digest(self, log: Mapping[str, Stream], last: bool) -> Entries:
         block, timeline = Block(self._with_sky(log), self._timeline.widths), self._timeline
-        self._chunk = _CHUNK
-        self._make_room(timeline.clock.count)
-        collected = self._reader.open(block.size + int(timeline.clock.count))
-        more = True
+        clock, parts, more = timeline.clock, [], True
+        events = block.size + int(clock.count) + FIRST
         while more:
-            more = timeline.add_block(block, self._limit)
-            if timeline.clock.jumped_back:
+            self._reader.reserve(events)
+            more = timeline.add_block(block, _CHUNK)
+            if clock.jumped_back:
                 self._catch_up()
-                self._reader.copy(collected)
+                parts.append(self._reader.take(None, 0))
                 self._jump_back()
             elif last and not more:
                 timeline.close()
                 self._catch_up()
-                self._reader.copy(collected)
             else:
                 self._settle()
-                self._reader.copy(collected, self._checkpoints[0][1])
-        return collected
+        oldest = None if last else self._checkpoints[0][1]
+        entries = self._reader.take(oldest, clock.count + _LIVE_CHUNK + FIRST)
+        self._make_room()
+        if parts:
+            return {name: joined([part[name] for part in (*parts, entries)]) for name in entries}
+        return entries
 
     def _with_sky(self, log: Mapping[str, Stream]) -> Mapping[str, Stream]:
         watched = [log[group] for group in _sky_watchers(self._prior) if len(log.get(group, ()))]
@@ -291,13 +296,18 @@ class Estimator:
         self._checkpoints = [(index - dropped, s) for index, s in self._checkpoints[oldest:]]
         self._position -= dropped
         timeline.drop(dropped)
-        self._make_room(timeline.clock.count)
 
 
 class InnovationsEstimator(Estimator):
-    """Gives the innovations without the other details, which a campaign has no use for."""
+    """Gives the innovations' sizes without the other details, which a campaign has no use for."""
 
     _always = Wants(innovations=True)
+
+
+class LikelihoodEstimator(Estimator):
+    """Gives all of the innovations, and no other details."""
+
+    _always = Wants(innovations=True, likelihoods=True)
 
 
 class TapingEstimator(Estimator):
@@ -306,8 +316,8 @@ class TapingEstimator(Estimator):
     _always = Wants(tapes=True)
 
     def run_and_tape(self, log: Mapping[str, Stream]) -> tuple[Estimates, Any, Core]:
-        collected = self._digest(log, last=True)
-        return collected.estimates(), collected.tape, self._core
+        entries = self._digest(log, last=True)
+        return to_estimates(entries), entries["tape"], self._core
 
 
 def _widths(settings: Settings) -> list[int]:

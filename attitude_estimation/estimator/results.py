@@ -1,6 +1,6 @@
 """What the estimator returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -91,8 +91,9 @@ def _join(parts: Sequence[Any], **given: Any) -> Any:
     return type(parts[0])(**given)
 
 
-def to_estimates(rows: Any, details: Any, innovations: Any) -> Estimates:
-    """Give names to what the loop wrote."""
+def to_estimates(entries: Mapping[str, Any]) -> Estimates:
+    """Give names to what the loop wrote in its rings."""
+    rows, details, innovations = entries["rows"], entries.get("details"), entries.get("innovations")
     extras: dict[str, Any] = {}
     if details is not None:
         extras = {name: details[name] for name in details.dtype.names}
@@ -100,9 +101,9 @@ def to_estimates(rows: Any, details: Any, innovations: Any) -> Estimates:
             extras["scale"] = np.linalg.inv(np.eye(3) - details["scale"]) - np.eye(3)
     if innovations is not None:
         extras["innovations"] = {}
-        for kind in np.flatnonzero(np.bincount(innovations["group"])):
-            is_own = innovations["group"] == kind
-            own = innovations if is_own.all() else innovations.compress(is_own)
+        kinds = np.bincount(innovations["group"]).nonzero()[0].tolist()
+        for kind in kinds:
+            own = innovations.compress(innovations["group"] == kind) if kinds[1:] else innovations
             names = "whitened", "angle", "accepted", "log_determinant"
             dof = 2 if BY_GROUP[GROUPS[kind]].dimension == "direction" else 3
             extras["innovations"][GROUPS[kind]] = Innovations(

@@ -5,6 +5,7 @@ from typing import Any
 
 from attitude_estimation.filters.family import (
     Work,
+    attitude_spread,
     copy_estimate,
     correct,
     covariance_block,
@@ -117,7 +118,7 @@ def fuse(
         copy_estimate(backup[k], member)
         correct(family, member, as_modelled(tuned, member, seen, work), work)
         sound &= is_sound(member) and member.nis >= 0.0
-        sound &= so3.is_positive_definite(covariance_block(family, member, 0, 0))
+        sound &= so3.is_positive_definite(attitude_spread(family, member))
         least_nis = min(least_nis, member.nis)
     outcome = REJECTED if gate < least_nis < math.inf else FUSED if sound else FAILED
     for k in range(bank.members):

@@ -16,7 +16,7 @@ from attitude_estimation.filters.family import (
     move,
     observation_noise,
 )
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, routine, unaliased
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -88,6 +88,7 @@ def propagate_covariance(member: Member, work: Work, dt: float, angle_variance: 
         member.P[i, i] += work.walk[i]
 
 
+@unaliased
 @PREDICT.of(Ekf)
 def _predict(family: Ekf, member: Member, step: Step, work: Work) -> None:
     gyro_model.integrate(member, step, work)
@@ -110,7 +111,9 @@ def linearize(q: Quaternion, seen: Observation, attitude: Matrix) -> tuple[Vecto
         noise = so3.matrix_add(observation_noise(seen), so3.diagonal(curved, curved, curved))
         return so3.vector_at(seen.measured, 0), noise, so3.diagonal(0.0, 0.0, 0.0)
     to_reference = so3.to_matrix(q)
-    noise = so3.sandwich(to_reference, observation_noise(seen))
+    noise = observation_noise(seen)
+    if noise != so3.diagonal(noise[0][0], noise[0][0], noise[0][0]):
+        noise = so3.sandwich(to_reference, noise)
     if seen.form == QUATERNION:
         return so3.difference(so3.quaternion_at(seen.measured, 0), q), noise, attitude
     reference = so3.vector_at(seen.reference, 0)
@@ -164,6 +167,7 @@ def turn_covariance(member: Member, turn: Quaternion) -> None:
         P[0, i], P[1, i], P[2, i] = so3.vector_at(P[i], 0)
 
 
+@unaliased
 @CORRECT.of(Ekf)
 def _correct(family: Ekf, member: Member, seen: Observation, work: Work) -> None:
     turn = update(member, seen, work)

@@ -61,9 +61,15 @@ def _covariance_entry(family: Any, member: Member, i: int, j: int) -> Any:
     return member.P[i, j]
 
 
+def _attitude_spread(family: Any, member: Member) -> Any:
+    """The attitude's covariance, about whichever axes cost least."""
+    return covariance_block(family, member, 0, 0)
+
+
 PREDICT, CORRECT = Method(_predict, inline=False), Method(_correct, inline=False)
 COVARIANCE_BLOCK, COVARIANCE_ENTRY = Method(_covariance_block), Method(_covariance_entry)
-covariance_entry = COVARIANCE_ENTRY.call
+ATTITUDE_SPREAD = Method(_attitude_spread)
+attitude_spread, covariance_entry = ATTITUDE_SPREAD.call, COVARIANCE_ENTRY.call
 predict, correct, covariance_block = PREDICT.call, CORRECT.call, COVARIANCE_BLOCK.call
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from attitude_estimation import rotations
 from attitude_estimation.filters import ekf, gyro_model, kalman
 from attitude_estimation.filters.family import (
+    ATTITUDE_SPREAD,
     CORRECT,
     COVARIANCE_BLOCK,
     PREDICT,
@@ -20,7 +21,7 @@ from attitude_estimation.filters.family import (
     move_blocks,
     observation_noise,
 )
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, routine, unaliased
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -36,6 +37,7 @@ from attitude_estimation.state.records import (
 )
 
 _NEGLIGIBLE = 1e-10  # rad: so small a turn simply adds to another
+_ERROR, _TURN = 0, 3  # the first rows of each in `work.points`, where a sigma point is a column
 
 
 class Ukf(NamedTuple):
@@ -84,12 +86,33 @@ def _to_error(family: Ukf, q: Quaternion) -> Vector:
 
 
 @kernel
+def _column(rows: Floats, first: int, k: int) -> Vector:
+    return rows[first, k], rows[first + 1, k], rows[first + 2, k]
+
+
+@kernel
+def _put_column(rows: Floats, first: int, k: int, v: Vector) -> None:
+    rows[first, k], rows[first + 1, k], rows[first + 2, k] = v
+
+
+@kernel
+def _step_points(family: Ukf, points: Floats, count: int, centre: Quaternion, small: bool) -> None:
+    """(46) to (49): each point after the step, as a turn away from the centre."""
+    for k in range(count):
+        start, angle = _to_quaternion(family, _column(points, _ERROR, k)), _column(points, _TURN, k)
+        turn = so3.from_small_rotation_vector(angle) if small else so3.from_rotation_vector(angle)
+        turn = so3.multiply(so3.conjugate(centre), so3.multiply(start, turn))
+        points[_TURN, k], points[_TURN + 1, k], points[_TURN + 2, k], points[_TURN + 3, k] = turn
+        _put_column(points, _ERROR, k, _to_error(family, turn))
+
+
+@kernel
 def _predict_states(
     family: Ukf, member: Member, step: Step, work: Work, n: int, states: int
 ) -> None:
     """The first `n` of the `states` drive the attitude."""
     layout, is_basic = member.layout, n == BASIC
-    P, root, turns, errors, dt = member.P, work.root, work.quaternions, work.points, step.dt
+    P, root, points, dt = member.P, work.root, work.points, step.dt
     reach = math.sqrt(2 * n + family.spread)
     weight = 0.5 / (2 * n + family.spread)
     kalman.cholesky(P, root, states, n)
@@ -102,26 +125,31 @@ def _predict_states(
     rate = so3.apply(to_body, unbiased)
     centre = so3.from_rotation_vector(so3.scale(dt, rate))
 
-    # (46) to (49) and (44): each point after the step, as a turn away from the centre.
-    mean_error = (0.0, 0.0, 0.0)
-    for point in range(2 * n):
-        column, offset = root[point >> 1], reach if point & 1 else -reach
-        bias = (
-            so3.vector_at(column, BIAS) if is_basic else gyro_model.total_bias(layout, column, step)
-        )
-        reading = so3.subtract(unbiased, so3.scale(offset, bias))
-        own_rate = so3.apply(to_body, reading)
+    largest = 0.0
+    for j in range(n):
+        column = root[j]
+        bias = so3.vector_at(column, BIAS)
+        bias = so3.scale(reach, bias if is_basic else gyro_model.total_bias(layout, column, step))
+        even, odd = rate, so3.apply(to_body, bias)  # the rate is less by `odd` on the plus side
         if not is_basic:
-            error = so3.apply(mounting, so3.apply(gyro_model.scale_matrix(layout, column), reading))
-            own_rate = so3.subtract(own_rate, so3.scale(offset, error))
-        turn = so3.from_rotation_vector(so3.scale(dt, own_rate))
-        if point < 2 * BIAS:  # the factor is triangular: later columns leave the attitude alone
-            start = _to_quaternion(family, so3.scale(offset, so3.vector_at(column, 0)))
-            turn = so3.multiply(start, turn)
-        turn = so3.multiply(so3.conjugate(centre), turn)
-        so3.put_quaternion(turns[point], 0, turn)
-        so3.put_vector(errors[point], 0, _to_error(family, turn))
-        mean_error = so3.add(mean_error, so3.scale(weight, so3.vector_at(errors[point], 0)))
+            scale = so3.matrix_scale(reach, gyro_model.scale_matrix(layout, column))
+            even = so3.add(even, so3.apply(mounting, so3.apply(scale, bias)))
+            odd = so3.add(odd, so3.apply(mounting, so3.apply(scale, unbiased)))
+        even, odd = so3.scale(dt, even), so3.scale(dt, odd)
+        largest += so3.dot(odd, odd) if is_basic else 0.0
+        start = so3.scale(reach, so3.vector_at(column, 0)) if j < BIAS else (0.0, 0.0, 0.0)
+        _put_column(points, _ERROR, 2 * j, so3.scale(-1.0, start))
+        _put_column(points, _ERROR, 2 * j + 1, start)
+        _put_column(points, _TURN, 2 * j, so3.add(even, odd))
+        _put_column(points, _TURN, 2 * j + 1, so3.subtract(even, odd))
+    if is_basic and 2.0 * (largest + dt * dt * so3.dot(rate, rate)) < so3.SMALL:
+        _step_points(family, points, 2 * n, centre, True)  # without branches, so it vectorises
+    else:
+        _step_points(family, points, 2 * n, centre, False)
+    mean_error = (0.0, 0.0, 0.0)
+    for k in range(2 * n):
+        mean_error = so3.add(mean_error, _column(points, _ERROR, k))
+    mean_error = so3.scale(weight, mean_error)  # (44)
 
     # (57) and (58).
     shift = _to_quaternion(family, mean_error)
@@ -133,20 +161,20 @@ def _predict_states(
     back = so3.conjugate(shift)
     error = _to_error(family, back)
     if so3.dot(error, error) > _NEGLIGIBLE**2:
-        for point in range(2 * n):
-            turn = so3.multiply(back, so3.quaternion_at(turns[point], 0))
-            so3.put_vector(errors[point], 0, so3.subtract(_to_error(family, turn), error))
-    attitude = so3.outer(so3.scale(1.0 - 2 * n * weight + family.centre_excess, error), error)
-    for i in range(BIAS, states):
-        so3.put_vector(P[i], 0, (0.0, 0.0, 0.0))
+        for k in range(2 * n):
+            x, y, z = _column(points, _TURN, k)
+            turn = so3.multiply(back, (x, y, z, points[_TURN + 3, k]))
+            _put_column(points, _ERROR, k, so3.subtract(_to_error(family, turn), error))
+    spread = so3.diagonal(0.0, 0.0, 0.0)
+    slopes = work.cross
     for j in range(n):
-        minus = so3.add(so3.vector_at(errors[2 * j], 0), error)
-        plus = so3.add(so3.vector_at(errors[2 * j + 1], 0), error)
-        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, minus), minus))
-        attitude = so3.matrix_add(attitude, so3.outer(so3.scale(weight, plus), plus))
-        slope = so3.scale(weight * reach, so3.subtract(plus, minus))
-        for i in range(BIAS, states):
-            so3.put_vector(P[i], 0, so3.add(so3.vector_at(P[i], 0), so3.scale(root[j, i], slope)))
+        minus = so3.add(_column(points, _ERROR, 2 * j), error)
+        plus = so3.add(_column(points, _ERROR, 2 * j + 1), error)
+        spread = so3.matrix_add(spread, so3.outer(minus, minus))
+        spread = so3.matrix_add(spread, so3.outer(plus, plus))
+        so3.put_vector(slopes[j], 0, so3.subtract(plus, minus))
+    attitude = so3.outer(so3.scale(1.0 - 2 * n * weight + family.centre_excess, error), error)
+    attitude = so3.matrix_add(attitude, so3.matrix_scale(weight, spread))
 
     # (41), with the walk of the gyro's other errors treated like that of the bias.
     if states == BASIC:
@@ -158,7 +186,10 @@ def _predict_states(
     else:
         gyro_model.couple(layout, member.x, step, so3.matrix_scale(dt, mounting), work.coupling)
     for i in range(BIAS, states):
-        shared = so3.scale(work.decay[i], so3.vector_at(P[i], 0))
+        shared = (0.0, 0.0, 0.0)
+        for j in range(min(i + 1, n)):  # the factor is triangular
+            shared = so3.add(shared, so3.scale(root[j, i], so3.vector_at(slopes[j], 0)))
+        shared = so3.scale(weight * reach * work.decay[i], shared)
         if i < n:
             coupling, walk = so3.vector_at(work.coupling[i], 0), work.walk[i]
             attitude = so3.matrix_add(attitude, so3.outer(so3.scale(walk / 4, coupling), coupling))
@@ -174,6 +205,7 @@ def _predict_states(
     )
 
 
+@unaliased
 @PREDICT.of(Ukf)
 def _predict(family: Ukf, member: Member, step: Step, work: Work) -> None:
     if member.layout.states == BASIC:  # a known size lets the compiler unroll the usual case
@@ -183,11 +215,13 @@ def _predict(family: Ukf, member: Member, step: Step, work: Work) -> None:
 
 
 @kernel
-def _seen_from(family: Ukf, turn: Quaternion, expected: Vector, form: int) -> Vector:
-    """(61): how the measurement of a sigma point differs from the centre's."""
+def _seen_from(family: Ukf, turn: Quaternion, expected: Vector, form: int) -> tuple[Vector, Vector]:
+    """(61): how a pair of sigma points differs from the centre, alike and oppositely."""
     if form != VECTOR:
-        return _to_error(family, turn) if form == QUATERNION else (0.0, 0.0, 0.0)
-    return so3.subtract(so3.rotate(so3.conjugate(turn), expected), expected)
+        return (0.0, 0.0, 0.0), _to_error(family, turn) if form == QUATERNION else (0.0, 0.0, 0.0)
+    axis = turn[0], turn[1], turn[2]
+    twice = so3.scale(2.0, so3.cross(axis, expected))
+    return so3.cross(axis, twice), so3.scale(-turn[3], twice)
 
 
 @routine
@@ -207,7 +241,7 @@ def _correct_states(
 ) -> None:
     root, form = work.root, seen.form
     reach = math.sqrt(driving + 3 + family.spread)
-    weight = 0.5 / (driving + 3 + family.spread)
+    weight = 1.0 / (driving + 3 + family.spread)  # of a pair
     kalman.cholesky(member.P, root, n, BIAS)  # only these columns move the attitude
 
     q = so3.quaternion_at(member.q, 0)
@@ -222,20 +256,17 @@ def _correct_states(
     # (62) to (64).
     mean = (0.0, 0.0, 0.0)
     covariance = observation_noise(seen)
-    for i in range(n):
-        so3.put_vector(work.cross[i], 0, (0.0, 0.0, 0.0))
     for j in range(BIAS):
         turn = _to_quaternion(family, so3.scale(reach, so3.vector_at(root[j], 0)))
-        plus = _seen_from(family, turn, expected, form)
-        minus = _seen_from(family, so3.conjugate(turn), expected, form)
-        mean = so3.add(mean, so3.scale(weight, so3.add(plus, minus)))
-        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, plus), plus))
-        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, minus), minus))
-        slope = so3.scale(weight * reach, so3.subtract(plus, minus))
+        even, odd = _seen_from(family, turn, expected, form)
+        mean = so3.add(mean, so3.scale(weight, even))
+        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, even), even))
+        covariance = so3.matrix_add(covariance, so3.outer(so3.scale(weight, odd), odd))
+        so3.put_vector(work.coupling[j], 0, so3.scale(weight * reach, odd))
         so3.put_vector(root[j], 0, so3.scale(1.0 / reach, _to_error(family, turn)))  # (59)
-        for i in range(n):
-            shared = so3.add(so3.vector_at(work.cross[i], 0), so3.scale(root[j, i], slope))
-            so3.put_vector(work.cross[i], 0, shared)
+    slopes = so3.transpose(so3.block_at(work.coupling, 0, 0))
+    for i in range(n):
+        so3.put_vector(work.cross[i], 0, so3.apply(slopes, _column(root, 0, i)))
     covariance = so3.matrix_add(
         covariance, so3.outer(so3.scale(family.centre_excess - 1.0, mean), mean)
     )
@@ -253,6 +284,7 @@ def _correct_states(
         ekf.turn_covariance(member, so3.conjugate(turn))
 
 
+@unaliased
 @CORRECT.of(Ukf)
 def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None:
     if member.layout.states == BASIC:
@@ -265,3 +297,8 @@ def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None
 def _covariance_block(family: Ukf, member: Member, row: int, column: int) -> Matrix:
     block = so3.block_at(member.P, row, column)
     return block if row else so3.sandwich(so3.to_matrix(so3.quaternion_at(member.q, 0)), block)
+
+
+@ATTITUDE_SPREAD.of(Ukf)
+def _attitude_spread(family: Ukf, member: Member) -> Matrix:
+    return so3.block_at(member.P, 0, 0)

@@ -52,7 +52,7 @@ def key(function: Any, signature: Signature) -> str:
     context = (
         (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
         registry.cpu_target.target_context.codegen().magic_tuple(),  # the processor
-        (_OPTIONS, _SelfContained.__name__, config["OPT"], config["BOUNDSCHECK"]),
+        (_OPTIONS, _Part.__name__, config["OPT"], config["BOUNDSCHECK"]),
         [str(kind) for kind in signature],
     )
     digest = fingerprint(function, _named_tuples(signature), repr(context))
@@ -70,7 +70,7 @@ def _register_marks() -> None:
     with _registering:
         for called, mark in list(MARKS.items()):
             if called not in _registered:
-                options: Any = {"forceinline": mark.inline, **_OPTIONS}
+                options: Any = {"forceinline": mark.inline, "pipeline_class": _Part, **_OPTIONS}
                 overload(called, jit_options=options, strict=False)(_selector(mark))
                 _registered.add(called)
 
@@ -79,6 +79,26 @@ def _selector(mark: Mark) -> Callable[..., FunctionType]:
     if isinstance(mark.body, Method):
         return lambda *kinds: mark.body.body_for(kinds[0].instance_class)
     return lambda *_, **__: mark.body
+
+
+class _Part(compiler.Compiler):
+    """Leaves a marked function unoptimised, and makes no machine code of it.
+
+    Its entry point does both, once. That is quicker, and a loop whose length only the caller knows
+    can still be unrolled.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        state.library = library = state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.flags.no_compile = True
+        state.flags.noalias = function in MARKS and MARKS[function].unaliased
+        result = super().compile_extra(function)
+        handle = [].clear  # Numba files a function under its machine code: any new builtin will do
+        state.targetctx.insert_user_function(handle, result.fndesc, [library])
+        return result._replace(entry_point=handle)
 
 
 class _SelfContained(compiler.Compiler):
@@ -93,13 +113,13 @@ class _SelfContained(compiler.Compiler):
         library.enable_object_caching()
         optimize = library._optimize_final_module
 
-        def optimize_and_hide() -> None:
-            optimize()
+        def hide_and_optimize() -> None:
             for routine in library._final_module.functions:
                 if routine.linkage.name == "linkonce_odr":
                     routine.linkage = "internal"
+            optimize()
 
-        library._optimize_final_module, self.state.library = optimize_and_hide, library
+        library._optimize_final_module, self.state.library = hide_and_optimize, library
         return super().compile_extra(function)
 
 

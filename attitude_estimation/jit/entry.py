@@ -1,5 +1,6 @@
 """Where Python calls compiled code, and what happens while that is not compiled yet."""
 
+import gc
 import os
 import signal
 import sys
@@ -14,7 +15,9 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from attitude_estimation.jit.background import Compiler, Job
+from attitude_estimation.jit.inlining import inlined
 from attitude_estimation.jit.marks import MARKS, Function, Mark
+from attitude_estimation.jit.views import view
 
 _LOOK_EVERY = 0.25  # s of one uncompiled call
 
@@ -47,7 +50,7 @@ def compiled_variant(function: Any, name: str) -> Any:
 class Background:
     """Within this, what the cache lacks runs as plain Python while another process compiles it.
 
-    A function is compiled once it has cost `patience` seconds, so brief work compiles nothing.
+    Compiling begins once that has cost `patience` seconds, so brief work compiles nothing.
     The two differ in rounding, so ATTITUDE_COMPILE=first, for results to the bit, turns this off.
     """
 
@@ -80,7 +83,7 @@ class Background:
 
     def spend(self, job: Job, seconds: float) -> None:
         job.spent += seconds
-        if job.spent >= self._patience:
+        if self.spent >= self._patience:
             self._compiler.submit(job)
 
     @property
@@ -138,19 +141,32 @@ class _Entry:
         job = self._job
         if job and not job.done.is_set():
             before = [(memory, memory.copy()) for memory in _writable(arguments)]
-            try:
-                with np.errstate(all="ignore"), self._watching(job):
-                    return self._function(*arguments)
-            # Python raises where compiled code gives NaN, as for the root of a negative number.
-            except (_Overtaken, ArithmeticError, TypeError, ValueError):
-                for memory, content in before:
-                    memory[...] = content
+            # Python raises where compiled code gives NaN: its own floats on a division by zero,
+            # and NumPy's too for the root of a negative number.
+            for attempt in (self._on_views, self._function):
+                try:
+                    with np.errstate(all="ignore"), self._watching(job):
+                        return attempt(*arguments)
+                except (_Overtaken, ArithmeticError, TypeError, ValueError):
+                    for memory, content in before:
+                        memory[...] = content
+                if job.done.is_set():
+                    break
             self._background.wait_for(job)
         self.run = self._compiled
         try:
             return self.run(*arguments)
         except _NotCompiled:  # for another signature
             return self._uncompiled(*arguments)
+
+    def _on_views(self, *arguments: Any) -> Any:
+        collects = gc.isenabled()
+        gc.disable()  # views are many and have no cycles
+        try:
+            return inlined(self._function)(*view(arguments))
+        finally:
+            if collects:
+                gc.enable()
 
     @contextmanager
     def _watching(self, job: Job) -> Iterator[None]:

@@ -47,7 +47,7 @@ class _Walk:
         return new
 
     def function(self, function: Any) -> None:
-        codes = list(_codes(function.__code__))
+        codes = list(nested_codes(function.__code__))
         for code in codes:
             self.note(code.co_code, code.co_names, code.co_argcount, code.co_varnames)
             for constant in code.co_consts:
@@ -88,15 +88,15 @@ class _Walk:
 
     def _marked(self, function: FunctionType) -> None:
         mark, new = MARKS[function], self.is_new(function)
-        self.note(self._seen[function], mark.inline)
+        self.note(self._seen[function], mark.inline, mark.unaliased)
         if new and isinstance(mark.body, Method):
             self.methods.append(mark.body)
         elif new:
             self.function(mark.body)
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def nested_codes(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from nested_codes(constant)

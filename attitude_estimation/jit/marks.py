@@ -1,8 +1,8 @@
 """The functions that compiled code may call. Numba learns of them at the first compilation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import singledispatch
+from dataclasses import dataclass, replace
+from functools import cache, singledispatch
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -14,6 +14,7 @@ class Mark:
 
     body: Any
     inline: bool
+    unaliased: bool = False
 
 
 MARKS: dict[Callable[..., Any], Mark] = {}
@@ -31,15 +32,24 @@ def routine(function: Function) -> Function:
     return function
 
 
+def unaliased(function: Function) -> Function:
+    """Promise of a marked function that it reaches nothing by two arguments and changes it.
+
+    As with C's `restrict`, the compiler may then keep in registers what it would read again.
+    """
+    MARKS[function] = replace(MARKS[function], unaliased=True)
+    return function
+
+
 class Method:
     """A function whose first argument, a named tuple, selects its body at compile time."""
 
     def __init__(self, declaration: Callable[..., Any], inline: bool = True) -> None:
         self._bodies = singledispatch(declaration)
-        self.body_for = self._bodies.dispatch
+        self.body_for: Any = cache(self._bodies.dispatch)
 
         def call(*arguments: Any) -> Any:
-            return self._bodies(*arguments)
+            return self.body_for(type(arguments[0]))(*arguments)
 
         self.call = call
         MARKS[call] = Mark(self, inline)
@@ -49,6 +59,7 @@ class Method:
 
         def register(body: Function) -> Function:
             self._bodies.register(selector, routine(body))
+            self.body_for.cache_clear()
             return body
 
         return register

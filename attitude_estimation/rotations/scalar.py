@@ -9,6 +9,8 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 Matrix = tuple[Vector, Vector, Vector]  # by rows
 
+SMALL = 2.5e-3  # rad^2
+
 
 @kernel
 def vector_at(array: Floats, start: int) -> Vector:
@@ -22,12 +24,8 @@ def quaternion_at(array: Floats, start: int) -> Quaternion:
 
 @kernel
 def block_at(array: Floats, row: int, column: int) -> Matrix:
-    i, j = row, column
-    return (
-        (array[i, j], array[i, j + 1], array[i, j + 2]),
-        (array[i + 1, j], array[i + 1, j + 1], array[i + 1, j + 2]),
-        (array[i + 2, j], array[i + 2, j + 1], array[i + 2, j + 2]),
-    )
+    x, y, z = array[row], array[row + 1], array[row + 2]
+    return vector_at(x, column), vector_at(y, column), vector_at(z, column)
 
 
 @kernel
@@ -42,10 +40,9 @@ def put_quaternion(array: Floats, start: int, q: Quaternion) -> None:
 
 @kernel
 def put_block(array: Floats, row: int, column: int, m: Matrix) -> None:
-    i, j = row, column
-    array[i, j], array[i, j + 1], array[i, j + 2] = m[0]
-    array[i + 1, j], array[i + 1, j + 1], array[i + 1, j + 2] = m[1]
-    array[i + 2, j], array[i + 2, j + 1], array[i + 2, j + 2] = m[2]
+    put_vector(array[row], column, m[0])
+    put_vector(array[row + 1], column, m[1])
+    put_vector(array[row + 2], column, m[2])
 
 
 @kernel
@@ -201,15 +198,21 @@ def to_matrix(q: Quaternion) -> Matrix:
 
 
 @kernel
-def from_rotation_vector(v: Vector) -> Quaternion:
+def from_small_rotation_vector(v: Vector) -> Quaternion:
+    """By series, which are exact to rounding while the square of the angle is under SMALL."""
     square = dot(v, v)
-    if square < 2.5e-3:  # the series are exact to rounding here, and several times quicker
-        factor = 0.5 + square * (-1 / 48 + square * (1 / 3840 - square * (1 / 645120)))
-        w = 1.0 + square * (-1 / 8 + square * (1 / 384 - square * (1 / 46080)))
-    else:
-        angle = math.sqrt(square)
-        factor, w = math.sin(0.5 * angle) / angle, math.cos(0.5 * angle)
+    factor = 0.5 + square * (-1 / 48 + square * (1 / 3840 - square * (1 / 645120)))
+    w = 1.0 + square * (-1 / 8 + square * (1 / 384 - square * (1 / 46080)))
     return factor * v[0], factor * v[1], factor * v[2], w
+
+
+@kernel
+def from_rotation_vector(v: Vector) -> Quaternion:
+    if dot(v, v) < SMALL:
+        return from_small_rotation_vector(v)
+    angle = norm(v)
+    factor = math.sin(0.5 * angle) / angle
+    return factor * v[0], factor * v[1], factor * v[2], math.cos(0.5 * angle)
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from attitude_estimation import rotations
+from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.description import Sensor, Tuned
 from attitude_estimation.sensors.common.simulated import Simulated, Truth, quantise
@@ -22,7 +23,6 @@ from attitude_estimation.sensors.common.stated import (
     size,
     true,
 )
-from attitude_estimation.sensors.common.true_errors import random_numbers
 from attitude_estimation.sensors.thermometer import true_warming
 from attitude_estimation.settings.schema import setting
 from attitude_estimation.state.blocks import Block, Error
@@ -142,7 +142,11 @@ class SimulatedGyro(Simulated):
         rate = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
         self._last = int(truth.times[-1]), truth.attitude[-1:].copy()
         seen_bias = (0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:]) + slow
-        return rate + self._scale_error(rate, dt) + seen_bias + white * self._noise(), None
+        true = self._true
+        is_scaled = any(true.scale) or true.scale_sigma or true.misalignment_sigma
+        if is_scaled or self._scale_random or self._actual("scale_walk"):
+            rate += self._scale_error(rate, dt)
+        return rate + seen_bias + white * self._noise(), None
 
     def _noise(self) -> float:
         dt = self._period * 1e-9
@@ -157,9 +161,9 @@ class SimulatedGyro(Simulated):
     def _mean_rate(self, truth: Truth) -> Floats:
         """The constant rate that gives each step's turn. The very first sample has no step."""
         time, attitude = self._last or (truth.times[0] - self._period, truth.attitude[:1])
-        before = np.concatenate([attitude, truth.attitude[:-1]])
-        dt = (truth.times - np.append(time, truth.times[:-1]))[:, None] * 1e-9
-        step = rotations.multiply(rotations.conjugate(before), truth.attitude)
+        attitudes = np.asfortranarray(np.concatenate([attitude, truth.attitude]))
+        dt = (truth.times - np.concatenate([[time], truth.times[:-1]]))[:, None] * 1e-9
+        step = rotations.multiply(rotations.conjugate(attitudes[:-1]), attitudes[1:])
         turn = rotations.to_rotation_vector(step)
         if np.abs(truth.rate).max() * dt.max() > 1.5:  # attitudes do not show whole turns
             axis = rotations.normalize(turn + 1e-12 * truth.rate + 1e-100)

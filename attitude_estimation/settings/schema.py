@@ -175,4 +175,11 @@ def _replace(tree: Any, changes: dict[str, Any]) -> Any:
     for name in {key.partition(".")[0] for key in changes if "." in key}:
         inner = {k[len(name) + 1 :]: v for k, v in changes.items() if k.startswith(f"{name}.")}
         own[name] = _replace(getattr(tree, name), inner)
-    return dataclasses.replace(tree, **own)
+    return replaced(tree, **own)
+
+
+def replaced(tree: Tree, **values: Any) -> Tree:
+    """Unchecked, as `dataclasses.replace`, which takes ten times as long."""
+    new = object.__new__(type(tree))
+    vars(new).update(vars(tree), **values)
+    return new

@@ -1,6 +1,5 @@
 """The orbit and field at every step of a run. Runs that differ only by seed share one table."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from attitude_estimation.environment.ephemeris import drawn_lead
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.simulated import step_of
 from attitude_estimation.settings import Settings
+from attitude_estimation.settings.schema import replaced
 from attitude_estimation.settings.simulation import Simulation
 from attitude_estimation.simulation.guidance import orbital_motion
 
@@ -32,7 +32,7 @@ def ephemeris_at(settings: Settings, times: Stamps) -> EphemerisRows:
     count = len(times) + int(simulation.start_spread / simulation.step)
     if settings.orbit.tle or count > _LARGEST_TABLE:  # a file may change between runs
         return _compute(settings, times)
-    shared = replace(settings, simulation=_bare(simulation.motion))
+    shared = replaced(settings, simulation=_bare(simulation.motion))
     whole = _table(shared, int(times[0]), step, count)
     first = drawn_lead(settings) // step
     rows = slice(first, first + len(times))

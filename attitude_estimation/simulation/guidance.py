@@ -1,6 +1,7 @@
 """Motions that are followed exactly, as by an ideal controller."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,8 +26,14 @@ def orbital_motion(ephemeris: environment.Ephemeris, times: Stamps) -> tuple[Flo
 def offset_from(frame: tuple[Floats, Floats], q_frame_body: Floats) -> tuple[Floats, Floats]:
     """Attitude and rate of a body that is fixed in a moving frame."""
     attitude, rate = frame
-    product = rotations.multiply(np.eye(4), q_frame_body)  # linear in the frame's attitude
-    return attitude @ product, rate @ rotations.to_matrix(q_frame_body)
+    product, to_frame = _as_matrices(*q_frame_body.tolist())
+    return attitude @ product, rate @ to_frame
+
+
+@lru_cache(maxsize=1)
+def _as_matrices(*q: float) -> tuple[Floats, Floats]:
+    """A product with q is linear in the other factor."""
+    return rotations.multiply(np.eye(4), q), rotations.to_matrix(q)
 
 
 def slews(slew: Slew, first: Floats, seconds: Floats) -> tuple[Floats, Floats]:

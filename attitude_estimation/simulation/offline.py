@@ -1,7 +1,6 @@
 """A whole run without ROS, with the samples that the live graph would give."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +12,7 @@ from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.sensors.common.simulated import Truth, step_of
 from attitude_estimation.sensors.common.stated_blocks import check_owners
 from attitude_estimation.settings import Settings
+from attitude_estimation.settings.schema import replaced
 from attitude_estimation.simulation.ephemeris_table import EphemerisRows, ephemeris_at
 from attitude_estimation.simulation.errors import true_blocks
 from attitude_estimation.simulation.instruments import Instrument, fitted_sensors
@@ -35,7 +35,9 @@ def simulate(
     """
     body_blocks, sensor_blocks = _blocks(settings)
     if seed is not None:
-        settings = replace(settings, simulation=replace(settings.simulation, seed=int(seed)))
+        if seed < 0:
+            raise InputError(f"The seed, {seed}, must not be negative.")
+        settings = replaced(settings, simulation=replaced(settings.simulation, seed=int(seed)))
     times = _steps(settings)
     craft = Spacecraft(settings, body_blocks)
     instruments = [Instrument(group, settings, blocks) for group, blocks in sensor_blocks.items()]

@@ -22,7 +22,8 @@ class Change(NamedTuple):
 
 def start_time(settings: Settings) -> int:
     """The first stamp of a run."""
-    return int(to_stamps(settings.simulation.start))
+    start = settings.simulation.start
+    return int(to_stamps(start)) if start else 0
 
 
 def scheduled_changes(settings: Settings) -> list[Change]:

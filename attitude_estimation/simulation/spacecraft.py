@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_estimation import environment, rotations
+from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.environment.rigid_body import RigidBody, describe_body
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.simulated import step_of
 from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
-from attitude_estimation.sensors.common.true_errors import TrueErrors, random_numbers
+from attitude_estimation.sensors.common.true_errors import TrueErrors
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation import guidance
 from attitude_estimation.simulation.dynamics import Trajectory, fly, limit_dipole
@@ -34,7 +35,6 @@ class Spacecraft:
         self.time = start_time(settings)
         self.momentum = np.array(settings.spacecraft.wheel_momentum)
         self._settings, self._step = settings, step_of(settings)
-        self._random = random_numbers(settings, "spacecraft")
         self._ephemeris = (
             environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
         )
@@ -44,12 +44,14 @@ class Spacecraft:
         self.errors: dict[str, Floats] = {}  # the true value of each of the body's blocks, by now
         self._ahead: list[tuple[Floats, Floats]] = []
 
-        drawn_attitude, direction = self._random.standard_normal(4), self._random.standard_normal(3)
-        drawn_rate = rotations.normalize(direction) * simulation.random_rate * self._random.random()
-        self._first = rotations.normalize(
-            drawn_attitude if simulation.random_attitude else simulation.attitude
-        )
-        self._first_rate = drawn_rate if simulation.random_rate else np.array(simulation.rate)
+        attitude, rate = np.array(simulation.attitude), np.array(simulation.rate)
+        if self.is_free or simulation.random_attitude:
+            self._random = random = random_numbers(settings, "spacecraft")
+            drawn_attitude, direction = random.standard_normal(4), random.standard_normal(3)
+            drawn_rate = rotations.normalize(direction) * simulation.random_rate * random.random()
+            attitude = drawn_attitude if simulation.random_attitude else attitude
+            rate = drawn_rate if simulation.random_rate else rate
+        self._first, self._first_rate = rotations.normalize(attitude), rate
         self._state: tuple[Floats, Floats] | None = None
         if self.is_free:
             self._bodies = RigidBody.zeros()

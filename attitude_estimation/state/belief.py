@@ -1,12 +1,11 @@
 """A state in the form that all filters share, and what it says of each block."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from attitude_estimation.samples import Floats
+from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.state.layout import Layout
 
 
@@ -41,19 +40,17 @@ class Belief:
         return self.x[self.layout[name]]
 
     def copy(self) -> "Belief":
-        return replace(self, q=self.q.copy(), x=self.x.copy(), covariance=self.covariance.copy())
+        return Belief(self.layout, self.q.copy(), self.x.copy(), self.covariance.copy())
 
     def covariance_of(self, name: str) -> Floats:
         return self.covariance[self.layout[name], self.layout[name]]
 
-    def restate(self, states: slice | ArrayLike, covariance: ArrayLike) -> None:
+    def restate(self, states: slice | Stamps, covariance: Floats | float) -> None:
         """Give some states a new covariance, or one variance, independent of the others."""
-        states = np.arange(len(self.x))[states]  # type: ignore[index]
-        self.covariance[states, :] = self.covariance[:, states] = 0.0
-        if np.ndim(covariance):
-            self.covariance[states[:, None], states] = covariance
-        else:
-            self.covariance[states, states] = covariance
+        self.covariance[states] = self.covariance[:, states] = 0.0
+        states = np.arange(len(self.x))[states]
+        is_matrix = isinstance(covariance, np.ndarray) and covariance.ndim
+        self.covariance[states[:, None] if is_matrix else states, states] = covariance
 
     def take(self, other: "Belief", names: Iterable[str], attitude: bool = False) -> None:
         """Believe of these blocks, and perhaps of the attitude, what another belief does."""

@@ -188,14 +188,14 @@ def _adopt(
 
 def bias_variance(core: Core) -> float:
     """The prior on the bias, widened each time that no motion fitted."""
-    return _widened(core, "bias_widening", core.setup.settings.gyro.bias_sigma, LARGEST_BIAS)
+    stated = core.setup.settings.gyro.bias_sigma
+    return _widened(stated, core.track.recovery.bias_widening, LARGEST_BIAS)
 
 
 def rate_variance(core: Core) -> float:
-    return _widened(core, "rate_widening", core.setup.settings.initial.rate_sigma, _LARGEST_RATE)
+    stated = core.setup.settings.initial.rate_sigma
+    return _widened(stated, core.track.recovery.rate_widening, _LARGEST_RATE)
 
 
-def _widened(core: Core, name: str, stated: float, largest: float) -> float:
-    recovery = core.track.recovery
-    recovery[name] = widening = min(float(recovery[name]), max(largest**2 / stated**2, 1.0))
-    return stated**2 * widening
+def _widened(sigma: float, factor: float, largest: float) -> float:
+    return min(sigma**2 * float(factor), max(largest, sigma) ** 2)

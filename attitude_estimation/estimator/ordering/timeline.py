@@ -42,12 +42,21 @@ class Clock(Struct):
     wild: int
 
 
+class _Reader(Struct):
+    """How far a stream has been read."""
+
+    kind: int
+    row: int
+    delivery: int  # of that row
+
+
 FIRST = 16  # slots for held samples; the last of them takes each new sample
 _INBOX = FIRST - 1
 _PROOF_OF_JUMP = 4  # samples in a row that go back
 _PROOF_OF_STEP = 8  # the same within the window, where late samples go back too
 _STRIDES = 10  # a step this many times the usual one needs a witness
 _LATEST = 1 << 62
+_EARLIEST, _DONE = -(1 << 63), (1 << 63) - 1
 _UPPER = (0, 1, 2, 4, 5, 8)
 
 
@@ -169,6 +178,19 @@ def _admit_one(clocks: Array[Clock], times: Stamps, kinds: Stamps, samples: Floa
     return -1 if clocks[0].jumped_back else int(clocks[0].count)
 
 
+@kernel
+def _put(sample: Floats, values: Floats, covariance: Floats, row: int) -> None:
+    for j in range(WIDTH):
+        sample[j] = 0.0
+    for j in range(6 if len(covariance) else 0):
+        sample[COVARIANCE + j] = covariance[row, _UPPER[j]]
+    if values.shape[1] == 3:  # the usual case, unrolled
+        sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
+    else:
+        for j in range(values.shape[1]):
+            sample[j] = values[row, j]
+
+
 @compiled
 def _admit_streams(
     clocks: Array[Clock],
@@ -176,41 +198,34 @@ def _admit_streams(
     kinds: Stamps,
     samples: Floats,
     streams: tuple[tuple[Stamps, Stamps, Floats, Floats], ...],
-    present: Stamps,
-    cursors: Stamps,
-    heads: Stamps,
+    readers: Array[_Reader],
     stop: int,
 ) -> bool:
     """Merge streams by delivery until the timeline reaches `stop`. Returns whether any is left."""
-    clock, done = clocks[0], np.iinfo(np.int64).max
-    while clock.count < stop and not clock.jumped_back:
-        which = 0
-        for other in range(1, len(present)):
-            if heads[other] < heads[which]:
-                which = other
-        if heads[which] == done:
-            return False
-        kind, row = present[which], cursors[which]
-        delivery, stamps, values, covariance = streams[kind]
-        cursors[which] += 1
-        heads[which] = delivery[row + 1] if row + 1 < len(delivery) else done
-
-        is_next = _comes_next(clock, kinds, stamps[row], kind)
-        slot = clock.count if is_next else _INBOX
-        times[slot], kinds[slot], sample = stamps[row], kind, samples[slot]
-        sample[1] = sample[2] = sample[3] = 0.0
-        for j in range(6):
-            sample[COVARIANCE + j] = covariance[row, _UPPER[j]] if len(covariance) else 0.0
-        if values.shape[1] == 3:  # the usual case, unrolled
-            sample[0], sample[1], sample[2] = values[row, 0], values[row, 1], values[row, 2]
-        else:
-            for j in range(values.shape[1]):
-                sample[j] = values[row, j]
-        if is_next:
-            _count(clock, stamps[row], kind, slot)
-        else:
-            _admit(clock, times, kinds, samples)
-    return True
+    clock, now = clocks[0], _EARLIEST
+    while now != _DONE:
+        following = _DONE
+        for k in range(len(readers)):
+            reader = readers[k]
+            while reader.delivery == now:
+                if clock.count >= stop or clock.jumped_back:
+                    return True
+                kind, row = reader.kind, reader.row
+                delivery, stamps, values, covariance = streams[kind]
+                reader.row = row + 1
+                reader.delivery = delivery[row + 1] if row + 1 < len(delivery) else _DONE
+                time, slot = stamps[row], clock.count
+                if _comes_next(clock, kinds, time, kind):
+                    times[slot], kinds[slot] = time, kind
+                    _put(samples[slot], values, covariance, row)
+                    _count(clock, time, kind, slot)
+                else:
+                    times[_INBOX], kinds[_INBOX] = time, kind
+                    _put(samples[_INBOX], values, covariance, row)
+                    _admit(clock, times, kinds, samples)
+            following = min(following, reader.delivery)
+        now = following
+    return False
 
 
 def _lengthened(part: Any, size: int) -> Any:
@@ -242,9 +257,8 @@ class Block:
             parts: Any = stream.delivery, stream.times, stream.values, stated
             streams[kind] = tuple(a if a.flags.writeable else a.copy() for a in parts)
         self.streams = tuple(streams)
-        self.present = np.array([k for k, parts in enumerate(streams) if len(parts[0])], np.int64)
-        self.cursors = np.zeros(len(self.present), np.int64)
-        self.heads = np.array([streams[kind][0][0] for kind in self.present], np.int64)
+        firsts = [(kind, 0, parts[0][0]) for kind, parts in enumerate(streams) if len(parts[0])]
+        self.readers: Any = np.array(firsts, _Reader.DTYPE)
         self.size = sum(len(parts[0]) for parts in streams)
 
 
@@ -297,11 +311,12 @@ class Timeline:
         inbox[: len(values)] = values
         return _admit_one(self._clocks, self.times, self.kinds, self.samples)
 
-    def add_block(self, block: Block, stop: int) -> bool:
-        """Admit samples up to a count of events. Returns whether the block has more."""
+    def add_block(self, block: Block, most: int) -> bool:
+        """Admit at most so many samples. Returns whether the block has more."""
+        stop = int(self.clock.count) + min(most, block.size + FIRST)
+        self.reserve(stop)
         arrays = self._clocks, self.times, self.kinds, self.samples
-        reading = block.streams, block.present, block.cursors, block.heads
-        return bool(block.size) and _admit_streams(*arrays, *reading, stop)
+        return bool(block.size) and _admit_streams(*arrays, block.streams, block.readers, stop)
 
     def add_switch(self, prior: Prior) -> None:
         """New settings, from the newest time on."""

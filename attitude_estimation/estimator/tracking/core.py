@@ -35,6 +35,7 @@ class Wants(NamedTuple):
     tapes: bool = False
     history: bool = False
     innovations: bool = False
+    likelihoods: bool = False  # the innovations' angles and determinants
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,11 @@ def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> 
     tunings = tune(prior, design)
     tuning = tunings[0]
     tuning.details, tuning.innovations = wants.details, wants.innovations
-    tuning.tapes, tuning.fallen_back = wants.tapes, fallen_back
+    tuning.likelihoods, tuning.tapes, tuning.fallen_back = (
+        wants.likelihoods,
+        wants.tapes,
+        fallen_back,
+    )
     return Setup(
         prior, design, tunings, fallen_back, catalog.standby(prior) if design.uses_gyro else None
     )

@@ -38,12 +38,13 @@ from attitude_estimation.estimator.tracking.tuning import Tuning
 from attitude_estimation.filters.bank import FAILED, FUSED, fuse, leader_index
 from attitude_estimation.filters.family import (
     Work,
+    attitude_spread,
     copy_estimate,
     covariance_block,
     is_sound,
     predict,
 )
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, routine, unaliased
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats, Stamps
 from attitude_estimation.sensors.common.dispatch import GYRO
@@ -75,6 +76,7 @@ def _plan_torques(track: Track, tuning: Tuning, start: int) -> None:
     track.step.noise_factor = torques.noise_factor(track.torques) if tuning.adapts_model else 1.0
 
 
+@unaliased
 @routine
 def _step(
     family: Any,
@@ -94,7 +96,7 @@ def _step(
     sound, variance = True, 0.0
     for k in range(tuning.bank.members):
         predict(family, members[k], track.step, work)
-        attitude = covariance_block(family, members[k], 0, 0)
+        attitude = attitude_spread(family, members[k])
         sound &= is_sound(members[k]) and so3.is_positive_definite(attitude)
         variance = max(variance, members[k].weight * so3.trace(attitude))
     return variance if sound else math.nan
@@ -120,6 +122,7 @@ def _note_step(
         track.request = ADRIFT
 
 
+@unaliased
 @routine
 def _fuse(
     family: Any,
@@ -171,7 +174,9 @@ def _note_observation(
         track.sensors[seen.group].rejected += 1
     if tuning.innovations:
         entry = _slot(rings.innovations, track.written.innovations)
-        output.write_innovation(before, after, corrected, widening, entry)
+        output.write_innovation(after, corrected, widening, entry)
+        if tuning.likelihoods:
+            output.write_likelihood(before, after, corrected, widening, entry)
         entry.accepted = outcome == FUSED
         track.written.innovations += 1
     if seen.tracker and track.trackers & (track.trackers - 1):
@@ -289,10 +294,14 @@ def advance(
             track.request = NO_REQUEST if index == stop else TIMER
             break
         track.now = track.context.now = times[index]
-        changes_model = not tuning.uses_gyro and (kinds[index] >= DIPOLE or kinds[index] == GYRO)
-        if changes_model and NEVER < track.filter_time < track.now:
-            track.catching_up = True  # before a new command, a switch or the gyro's return
-        else:
-            take(conditioner, family, track, tuning, members[0], work, kinds[index], samples[index])
+        while True:  # through the events of this time, while they ask for nothing
+            kind = kinds[index]
+            changes_model = not tuning.uses_gyro and (kind >= DIPOLE or kind == GYRO)
+            if changes_model and NEVER < track.filter_time < track.now:
+                track.catching_up = True  # before a new command, a switch or the gyro's return
+                break
+            take(conditioner, family, track, tuning, members[0], work, kind, samples[index])
             index += 1
+            if track.catching_up or track.request or index == stop or times[index] != track.now:
+                break
     return index

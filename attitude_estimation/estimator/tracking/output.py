@@ -160,11 +160,21 @@ def write_detail(
         detail.noise_sigma[axis] = math.sqrt(noise_variance[axis])
 
 
+@kernel
+def write_innovation(after: Member, seen: Observation, widening: float, entry: Innovation) -> None:
+    """`after` is the member that holds it."""
+    entry.time, entry.group, entry.nis = seen.time, seen.group, widening * after.nis
+    entry.angle = entry.log_determinant = math.nan
+    for axis in range(3):
+        precision = widening * after.precision[axis]
+        entry.whitened[axis] = after.innovation[axis] * math.sqrt(abs(precision))
+
+
 @routine
-def write_innovation(
+def write_likelihood(
     before: Member, after: Member, seen: Observation, widening: float, entry: Innovation
 ) -> None:
-    """`before` is the member ahead of the update, and `after` holds its innovation."""
+    """The angle and the determinant. `before` is the member ahead of the update."""
     q = so3.quaternion_at(before.q, 0)
     if seen.form == READINGS:
         entry.angle = so3.norm(so3.vector_at(seen.measured, 0))
@@ -176,11 +186,8 @@ def write_innovation(
             so3.vector_at(seen.reference, 0),
         )
         entry.angle = math.atan2(so3.norm(so3.cross(turned, reference)), so3.dot(turned, reference))
-    entry.time, entry.group, entry.nis = seen.time, seen.group, widening * after.nis
     precision = so3.scale(widening, so3.vector_at(after.precision, 0))
     entry.log_determinant = -math.log(abs(precision[0] * precision[1] * precision[2]))
-    for axis in range(3):
-        entry.whitened[axis] = after.innovation[axis] * math.sqrt(abs(precision[axis]))
 
 
 @kernel

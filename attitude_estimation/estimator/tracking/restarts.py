@@ -57,7 +57,7 @@ def recover(core: Core, reason: int) -> None:
         lasted = (track.now - track.tracking_since) * 1e-9
         relapse = recovery.restarts > 1 and lasted < _RELAPSE * max(recovery.fusing_period, 0.1)
         recovery.bias_widening = (
-            recovery.bias_widening * 100 if relapse and not recovery.drift else 1.0
+            float(recovery.bias_widening) * 100 if relapse and not recovery.drift else 1.0
         )
         drift = min(recovery.drift, phase.LARGEST_BIAS)
         belief.restate(belief.layout["gyro.bias"], phase.bias_variance(core) + drift**2)

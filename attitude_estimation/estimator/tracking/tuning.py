@@ -27,6 +27,7 @@ class Tuning(Struct):
     acquires: bool
     details: bool
     innovations: bool
+    likelihoods: bool
     tapes: bool
     gate: float
     patience: int

@@ -21,6 +21,7 @@ Bytes = NDArray[np.uint8]
 _WIDEST = 26  # characters of one number with its separator
 _LIMB = (1 << 30) - 1
 _LEADING_BIT = 1 << 52
+_UNSIGNED = (1 << 63) - 1  # as a mask, it spares the compiler the tests for a sign
 _NOT_FINITE = 0x7FF
 _ZERO, _POINT, _MINUS, _E, _NEWLINE = b"0.-e\n"
 _INFINITY = tuple(b"inf")
@@ -48,11 +49,9 @@ def _scales() -> Stamps:
 
 @kernel
 def _put_digits(text: Bytes, place: int, number: int, count: int) -> int:
-    rest = np.uint64(number)  # unsigned division is the quicker
     for index in range(place + count - 1, place - 1, -1):
-        tens = rest // np.uint64(10)
-        text[np.uint64(index)] = rest - tens * np.uint64(10) + np.uint64(_ZERO)
-        rest = tens
+        tens = (number & _UNSIGNED) // 10
+        text[index & _UNSIGNED], number = number - tens * 10 + _ZERO, tens
     return place + count
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from attitude_estimation import environment, rotations, simulation
 from attitude_estimation.environment.earth import STANDARD_GRAVITY
+from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.ros.gazebo.link import GazeboLink
 from attitude_estimation.ros.gazebo.world import Pace, inertia_of
 from attitude_estimation.ros.nodes.simulator import SimulatorNode
 from attitude_estimation.samples import Floats
 from attitude_estimation.sensors.common.simulated import step_of
-from attitude_estimation.sensors.common.true_errors import random_numbers
 
 _PATIENCE = 30.0  # s
 

@@ -84,10 +84,9 @@ def screen(tuned: Tuned, status: Status, now: int, sample: Floats, may_rest: boo
         status.period = (now - status.last_time) * 1e-9
     status.last_time = now
 
-    size = others = 0.0
-    for i in range(max(tuned.width, COVARIANCE)):
-        size += abs(sample[i])
-        others += sample[i] if i >= 3 else 0.0
+    size, others = abs(sample[0]) + abs(sample[1]) + abs(sample[2]) + abs(sample[3]), sample[3]
+    for i in range(COVARIANCE, tuned.width):
+        size, others = size + abs(sample[i]), others + sample[i]
     value = sample[0], sample[1], sample[2], others
     stated = sample[COVARIANCE] + sample[COVARIANCE + 3] + sample[COVARIANCE + 5]
     is_marked = not abs(stated) < LARGEST or sample[COVARIANCE] == -1.0

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from attitude_estimation import environment, rotations
+from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.errors import InputError
 from attitude_estimation.samples import NANOSECONDS, Floats, Stamps, Stream
 from attitude_estimation.sensors.common.description import Sensor
-from attitude_estimation.sensors.common.true_errors import TrueErrors, random_numbers
+from attitude_estimation.sensors.common.true_errors import TrueErrors
 from attitude_estimation.state.blocks import Block
 
 if TYPE_CHECKING:

@@ -6,16 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.samples import Floats
 from attitude_estimation.state.blocks import Block
 
 if TYPE_CHECKING:
     from attitude_estimation.settings import Settings
-
-
-def random_numbers(settings: "Settings", purpose: str) -> np.random.Generator:
-    """A sequence of its own for each purpose, so that no draw disturbs another."""
-    return np.random.default_rng([settings.simulation.seed, *purpose.encode()])
 
 
 class TrueErrors:

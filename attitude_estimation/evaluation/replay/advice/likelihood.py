@@ -8,8 +8,9 @@ import numpy as np
 
 from attitude_estimation.calibration.model import unpack
 from attitude_estimation.errors import InputError
-from attitude_estimation.estimator import Estimates, Estimator, Innovations, Status
+from attitude_estimation.estimator import Estimates, Innovations, Status
 from attitude_estimation.estimator.acquisition.calibration import with_joint_states
+from attitude_estimation.estimator.estimator import LikelihoodEstimator
 from attitude_estimation.samples import NEVER, STAR_GROUPS, Floats, Log, Stamps, Stream
 from attitude_estimation.sensors import BY_GROUP
 from attitude_estimation.settings import Settings, override
@@ -80,7 +81,7 @@ class Likelihood:
 
     def acquire(self, changes: Changes) -> tuple[Run, Estimates]:
         """A run of the whole log as the user would make it."""
-        return _run(override(self._settings, changes), self._log)
+        return _run(override(self._settings, changes), self._log, details=True)
 
     def run(self, changes: Changes, whole: bool = False) -> Run:
         key = frozenset(changes.items()), whole
@@ -137,9 +138,9 @@ class Likelihood:
         }
 
 
-def _run(settings: Settings, log: Log) -> tuple[Run, Estimates]:
+def _run(settings: Settings, log: Log, details: bool = False) -> tuple[Run, Estimates]:
     has_matrix = bool(with_joint_states(settings).magnetometer.matrix_sigma)
-    estimator = Estimator(settings, details=True, calibrates=True, history=has_matrix)
+    estimator = LikelihoodEstimator(settings, details=details, calibrates=True, history=has_matrix)
     estimates = estimator.run(log)
     innovations = dict(estimates.innovations)
     if has_matrix and "mag" in innovations and (history := estimator.parameter_history()):
