@@ -16,7 +16,7 @@ from attitude_estimation.filters.family import (
     move,
     observation_noise,
 )
-from attitude_estimation.jit import kernel, routine, unaliased
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -88,7 +88,6 @@ def propagate_covariance(member: Member, work: Work, dt: float, angle_variance: 
         member.P[i, i] += work.walk[i]
 
 
-@unaliased
 @PREDICT.of(Ekf)
 def _predict(family: Ekf, member: Member, step: Step, work: Work) -> None:
     gyro_model.integrate(member, step, work)
@@ -137,9 +136,12 @@ def by_attitude(seen: Observation, turn: Vector) -> Vector:
 @kernel
 def cross_by_attitude(member: Member, seen: Observation, work: Work) -> None:
     """Fill `work.cross` with P H' for the attitude's columns of H."""
-    for i in range(BASIC):  # unrolled
-        so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(member.P[i], 0)))
-    for i in range(BASIC, member.layout.states):
+    if seen.form == VECTOR and member.layout.states == BASIC:
+        reference = so3.vector_at(seen.reference, 0)
+        for i in range(BASIC):  # unrolled
+            so3.put_vector(work.cross[i], 0, so3.cross(reference, so3.vector_at(member.P[i], 0)))
+        return
+    for i in range(member.layout.states):
         so3.put_vector(work.cross[i], 0, by_attitude(seen, so3.vector_at(member.P[i], 0)))
 
 
@@ -167,7 +169,6 @@ def turn_covariance(member: Member, turn: Quaternion) -> None:
         P[0, i], P[1, i], P[2, i] = so3.vector_at(P[i], 0)
 
 
-@unaliased
 @CORRECT.of(Ekf)
 def _correct(family: Ekf, member: Member, seen: Observation, work: Work) -> None:
     turn = update(member, seen, work)

@@ -21,7 +21,7 @@ from attitude_estimation.filters.family import (
     move_blocks,
     observation_noise,
 )
-from attitude_estimation.jit import kernel, routine, unaliased
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -205,7 +205,6 @@ def _predict_states(
     )
 
 
-@unaliased
 @PREDICT.of(Ukf)
 def _predict(family: Ukf, member: Member, step: Step, work: Work) -> None:
     if member.layout.states == BASIC:  # a known size lets the compiler unroll the usual case
@@ -284,7 +283,6 @@ def _correct_states(
         ekf.turn_covariance(member, so3.conjugate(turn))
 
 
-@unaliased
 @CORRECT.of(Ukf)
 def _correct(family: Ukf, member: Member, seen: Observation, work: Work) -> None:
     if member.layout.states == BASIC:

@@ -6,7 +6,7 @@ compiled, here or in the `background`.
 """
 
 from attitude_estimation.jit.entry import Background, compiled, compiled_variant, is_compiling
-from attitude_estimation.jit.marks import Method, kernel, routine, unaliased
+from attitude_estimation.jit.marks import Method, kernel, routine, unsigned
 
 __all__ = [
     "Background",
@@ -16,5 +16,5 @@ __all__ = [
     "is_compiling",
     "kernel",
     "routine",
-    "unaliased",
+    "unsigned",
 ]

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
     "no_cfunc_wrapper": True,
 }
+_REVISION = 2  # of the compilers below, which the fingerprint does not see
 _registered: set[Callable[..., Any]] = set()
 _registering = threading.Lock()
 
@@ -52,7 +53,7 @@ def key(function: Any, signature: Signature) -> str:
     context = (
         (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
         registry.cpu_target.target_context.codegen().magic_tuple(),  # the processor
-        (_OPTIONS, _Part.__name__, config["OPT"], config["BOUNDSCHECK"]),
+        (_OPTIONS, _REVISION, config["OPT"], config["BOUNDSCHECK"]),
         [str(kind) for kind in signature],
     )
     digest = fingerprint(function, _named_tuples(signature), repr(context))
@@ -94,7 +95,6 @@ class _Part(compiler.Compiler):
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
-        state.flags.noalias = function in MARKS and MARKS[function].unaliased
         result = super().compile_extra(function)
         handle = [].clear  # Numba files a function under its machine code: any new builtin will do
         state.targetctx.insert_user_function(handle, result.fndesc, [library])
@@ -111,6 +111,7 @@ class _SelfContained(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(function.__qualname__)
         library.enable_object_caching()
+        self.state.flags.noalias = True  # as `compiled` demands
         optimize = library._optimize_final_module
 
         def hide_and_optimize() -> None:

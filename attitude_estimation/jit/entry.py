@@ -26,6 +26,7 @@ def compiled(function: Function) -> Function:
     """An entry point from Python, compiled at its first call and cached on disk.
 
     It may change nothing but the arrays that it is given, so that a call can be taken back.
+    One that it changes must not overlap another, as with C's `restrict`.
     """
     entry = _Entry(function)
 

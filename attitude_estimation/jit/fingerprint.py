@@ -88,7 +88,7 @@ class _Walk:
 
     def _marked(self, function: FunctionType) -> None:
         mark, new = MARKS[function], self.is_new(function)
-        self.note(self._seen[function], mark.inline, mark.unaliased)
+        self.note(self._seen[function], mark.inline)
         if new and isinstance(mark.body, Method):
             self.methods.append(mark.body)
         elif new:

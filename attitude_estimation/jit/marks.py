@@ -1,7 +1,7 @@
 """The functions that compiled code may call. Numba learns of them at the first compilation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, singledispatch
 from typing import Any, TypeVar
 
@@ -14,7 +14,6 @@ class Mark:
 
     body: Any
     inline: bool
-    unaliased: bool = False
 
 
 MARKS: dict[Callable[..., Any], Mark] = {}
@@ -32,13 +31,10 @@ def routine(function: Function) -> Function:
     return function
 
 
-def unaliased(function: Function) -> Function:
-    """Promise of a marked function that it reaches nothing by two arguments and changes it.
-
-    As with C's `restrict`, the compiler may then keep in registers what it would read again.
-    """
-    MARKS[function] = replace(MARKS[function], unaliased=True)
-    return function
+@kernel
+def unsigned(index: int) -> int:
+    """One that is not negative, in a form that spares compiled code the tests for that."""
+    return index & 0x7FFF_FFFF_FFFF_FFFF
 
 
 class Method:

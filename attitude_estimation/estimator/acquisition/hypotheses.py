@@ -10,7 +10,7 @@ from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node, Wi
 from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.filters import ekf, kalman
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import kernel, routine, unaliased
+from attitude_estimation.jit import kernel, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
 from attitude_estimation.samples import Floats, Stamps
@@ -144,7 +144,6 @@ def begin_sweep(guess: Hypothesis, problem: Problem, attitude: float, errors: Fl
     guess.cost, guess.density, guess.outliers = 0.0, 1.0, 0
 
 
-@unaliased
 @routine
 def fuse_node(
     sensors: Array[Tuned],

@@ -15,7 +15,7 @@ from attitude_estimation.estimator.ordering.events import (
     SWITCH,
 )
 from attitude_estimation.filters.prior import Prior
-from attitude_estimation.jit import compiled, kernel, routine
+from attitude_estimation.jit import compiled, kernel, routine, unsigned
 from attitude_estimation.samples import NANOSECONDS, NEVER, Floats, Stamps, Stream
 from attitude_estimation.sensors.common.dispatch import GROUPS, GYRO
 from attitude_estimation.sensors.common.screening import COVARIANCE, WIDTH
@@ -86,10 +86,10 @@ def _count(clock: Clock, time: int, kind: int, place: int) -> None:
 @kernel
 def _comes_next(clock: Clock, kinds: Stamps, time: int, kind: int) -> bool:
     """Whether a sample simply goes at the end, as nearly all do."""
-    if clock.held or clock.repeating or clock.count == FIRST or time < clock.horizon:
+    if clock.held | clock.repeating or clock.count == FIRST or time < clock.horizon:
         return False
     if time == clock.newest:
-        return bool(kind > kinds[clock.count - 1])
+        return bool(kind > kinds[unsigned(clock.count - 1)])
     return bool(0 < time - clock.newest <= max(clock.window, _STRIDES * clock.stride))
 
 
@@ -210,11 +210,11 @@ def _admit_streams(
             while reader.delivery == now:
                 if clock.count >= stop or clock.jumped_back:
                     return True
-                kind, row = reader.kind, reader.row
+                kind, row = unsigned(reader.kind), unsigned(reader.row)
                 delivery, stamps, values, covariance = streams[kind]
-                reader.row = row + 1
-                reader.delivery = delivery[row + 1] if row + 1 < len(delivery) else _DONE
-                time, slot = stamps[row], clock.count
+                reader.row = after = unsigned(row + 1)
+                reader.delivery = delivery[after] if after < len(delivery) else _DONE
+                time, slot = stamps[row], unsigned(clock.count)
                 if _comes_next(clock, kinds, time, kind):
                     times[slot], kinds[slot] = time, kind
                     _put(samples[slot], values, covariance, row)

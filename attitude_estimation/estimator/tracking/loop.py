@@ -44,7 +44,7 @@ from attitude_estimation.filters.family import (
     is_sound,
     predict,
 )
-from attitude_estimation.jit import kernel, routine, unaliased
+from attitude_estimation.jit import kernel, routine, unsigned
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats, Stamps
 from attitude_estimation.sensors.common.dispatch import GYRO
@@ -67,7 +67,7 @@ class Rings(NamedTuple):
 
 @kernel
 def _slot(ring: Array[Element], index: int) -> Element:
-    return ring[index & (len(ring) - 1)]
+    return ring[unsigned(index & (len(ring) - 1))]
 
 
 @kernel
@@ -76,7 +76,6 @@ def _plan_torques(track: Track, tuning: Tuning, start: int) -> None:
     track.step.noise_factor = torques.noise_factor(track.torques) if tuning.adapts_model else 1.0
 
 
-@unaliased
 @routine
 def _step(
     family: Any,
@@ -122,7 +121,6 @@ def _note_step(
         track.request = ADRIFT
 
 
-@unaliased
 @routine
 def _fuse(
     family: Any,
@@ -295,13 +293,15 @@ def advance(
             break
         track.now = track.context.now = times[index]
         while True:  # through the events of this time, while they ask for nothing
-            kind = kinds[index]
+            kind = unsigned(kinds[unsigned(index)])
             changes_model = not tuning.uses_gyro and (kind >= DIPOLE or kind == GYRO)
             if changes_model and NEVER < track.filter_time < track.now:
                 track.catching_up = True  # before a new command, a switch or the gyro's return
                 break
-            take(conditioner, family, track, tuning, members[0], work, kind, samples[index])
-            index += 1
+            take(
+                conditioner, family, track, tuning, members[0], work, kind, samples[unsigned(index)]
+            )
+            index = unsigned(index + 1)
             if track.catching_up or track.request or index == stop or times[index] != track.now:
                 break
     return index

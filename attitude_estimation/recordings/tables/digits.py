@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.jit import compiled, kernel, routine
+from attitude_estimation.jit import compiled, kernel, routine, unsigned
 from attitude_estimation.samples import NANOSECONDS, Floats, Stamps
 
 Bytes = NDArray[np.uint8]
@@ -21,7 +21,6 @@ Bytes = NDArray[np.uint8]
 _WIDEST = 26  # characters of one number with its separator
 _LIMB = (1 << 30) - 1
 _LEADING_BIT = 1 << 52
-_UNSIGNED = (1 << 63) - 1  # as a mask, it spares the compiler the tests for a sign
 _NOT_FINITE = 0x7FF
 _ZERO, _POINT, _MINUS, _E, _NEWLINE = b"0.-e\n"
 _INFINITY = tuple(b"inf")
@@ -50,8 +49,8 @@ def _scales() -> Stamps:
 @kernel
 def _put_digits(text: Bytes, place: int, number: int, count: int) -> int:
     for index in range(place + count - 1, place - 1, -1):
-        tens = (number & _UNSIGNED) // 10
-        text[index & _UNSIGNED], number = number - tens * 10 + _ZERO, tens
+        tens = unsigned(number) // 10
+        text[unsigned(index)], number = number - tens * 10 + _ZERO, tens
     return place + count
 
 
