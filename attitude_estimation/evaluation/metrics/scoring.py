@@ -64,6 +64,10 @@ class Scorer:
         self._errors = self._errors or ErrorStatistics(self._body_axes, self._free_heading)
         self._errors.add(None, truth)
 
+    def forget_truth(self) -> None:
+        """Before any estimate: let go of the truth that waits for one."""
+        self._errors = None
+
     def add_smoothed(self, smoothed: Stream) -> None:
         """Before any estimate: the smoother's attitude, over as much of the start as it covers."""
         self._distance.add(None, smoothed)

@@ -1,6 +1,8 @@
 """From a recording to estimates, a verdict, summary.json and report.html."""
 
+import ctypes
 import itertools
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -112,6 +114,7 @@ def replay(
     files.append(write_summary(out, command, settings, figures))
     if report:
         progress(1.0, "Drawing the report")
+        _return_free_memory()
         heading = title or "Replay of " + ", ".join(Path(path).resolve().name for path in inputs)
         page = build_report(heading, comparison, recording, advice, events)
         page.subtitle = ", ".join([f"{duration(comparison.duration)} of data", *comparison.scores])
@@ -161,6 +164,12 @@ def _failure(
     lines += [f"{f.text} {f.advice}".strip() for f in findings if f.level in ("problem", "note")]
     is_sound = set(comparison.extents) <= {"gyro", "true", "true_rate", "true_bias"}
     return (UndeterminedError if is_sound and comparison.extents else InputError)("\n".join(lines))
+
+
+def _return_free_memory() -> None:
+    """glibc keeps the gaps that a long recording's blocks leave, and no plot fits into them."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _calibration(comparison: Comparison) -> dict[str, Any]:

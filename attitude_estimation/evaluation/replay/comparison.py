@@ -12,7 +12,14 @@ from attitude_estimation.estimator.preparation import Preparer
 from attitude_estimation.evaluation.inspection.diagnosis import Diagnosis, examine, wrong_positions
 from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
-from attitude_estimation.samples import NANOSECONDS, Log, Stream, join_logs
+from attitude_estimation.samples import (
+    NANOSECONDS,
+    NEVER,
+    Log,
+    Stream,
+    delivered_between,
+    join_logs,
+)
 from attitude_estimation.sensors import SECTIONS
 from attitude_estimation.sensors.common.stated_blocks import body_definition
 from attitude_estimation.settings import Settings, override
@@ -21,6 +28,7 @@ RECORDED, SMOOTHED = "recorded", "smoothed"
 
 OPENING = 20_000  # samples of the busiest sensor that the checks, the search and the distance use
 MAX_SMOOTHED = 2_000_000  # the smoother keeps about 1.5 kB for each
+_PIECE = 4096  # of its samples, that are estimated at once
 
 Sink = Callable[[str, Estimates], None]
 
@@ -127,7 +135,8 @@ def compare(
                 scorers[name].add_smoothed(tracked)
 
     later = (_prepared(block, result) for block in remaining)
-    for block in itertools.chain(_drained(first), later, _last_block(result, smoothing)):
+    whole = itertools.chain(_drained(first), later, _last_block(result, smoothing))
+    for block in itertools.chain.from_iterable(map(_pieces, whole)):
         _take_recorded(block, result)
         for name, estimator in estimators.items():
             take(name, estimator.process(block))
@@ -172,6 +181,14 @@ def _drained(blocks: list[Log]) -> Iterator[Log]:
         yield blocks.pop(0)
 
 
+def _pieces(block: Log) -> Iterator[Log]:
+    """Estimates and their scores take several times the memory of their samples."""
+    busiest = max(block.values(), key=len, default=None)
+    cuts = np.sort(busiest.delivery)[_PIECE::_PIECE] if busiest else ()
+    for span in itertools.pairwise([NEVER, *cuts, np.iinfo(np.int64).max]):
+        yield {group: own for group, own in delivered_between(block, *span).items() if len(own)}
+
+
 def _last_block(result: Comparison, is_finished: bool) -> Iterator[Log]:
     if not is_finished:
         yield result.preparer.finish()
@@ -189,12 +206,14 @@ def _prepared(block: Log, result: Comparison) -> Log:
 
 def _take_recorded(block: Log, result: Comparison) -> None:
     """The truth, and an estimate that came with the recording."""
+    recorded = result.scorers[RECORDED]
     if "true" in block:
+        if not recorded.rows and "estimate" not in block:  # most recordings have none
+            recorded.forget_truth()
         for scorer in result.scorers.values():
             scorer.add_truth(block["true"])
     if "true_bias" in block:
         result.true_bias.add(block["true_bias"].times, block["true_bias"].values)
-    recorded = result.scorers[RECORDED]
     if "estimate" in block:
         recorded.add_attitude(block["estimate"])
     if "estimate_bias" in block:

@@ -138,9 +138,9 @@ class BagRecording(Recording):
             parts += [self._decode(topic, packets) for topic, packets in batch.items()]
             done += sum(len(packets.times) for packets in batch.values())
             self.progress = min(1.0, done / max(total, 1))
-            if sum(map(size, parts)) >= 2 * LOOKAHEAD:
-                yield join_logs(parts)
-                parts = []
+            if sum(map(size, parts)) >= LOOKAHEAD:
+                parts = [join_logs(parts)]
+                yield parts.pop()
         if any(parts):
             yield join_logs(parts)
         self.drop("messages that the index counts but the files lack", max(0, total - done))
