@@ -110,6 +110,10 @@ class _Overtaken(Exception):
     """The compiled code is ready, and will be done sooner even from the start."""
 
 
+# Python raises where compiled code gives NaN, as for the root of a negative number.
+_REFUSALS = (_Overtaken, ArithmeticError, TypeError, ValueError)
+
+
 class _Entry:
     _background: Background  # that has the job
 
@@ -142,13 +146,11 @@ class _Entry:
         job = self._job
         if job and not job.done.is_set():
             before = [(memory, memory.copy()) for memory in _writable(arguments)]
-            # Python raises where compiled code gives NaN: its own floats on a division by zero,
-            # and NumPy's too for the root of a negative number.
-            for attempt in (self._on_views, self._function):
+            for attempt, refusals in ((self._on_views, Exception), (self._function, _REFUSALS)):
                 try:
-                    with np.errstate(all="ignore"), self._watching(job):
+                    with np.errstate(all="ignore"), _no_collection(), self._watching(job):
                         return attempt(*arguments)
-                except (_Overtaken, ArithmeticError, TypeError, ValueError):
+                except refusals:
                     for memory, content in before:
                         memory[...] = content
                 if job.done.is_set():
@@ -161,13 +163,8 @@ class _Entry:
             return self._uncompiled(*arguments)
 
     def _on_views(self, *arguments: Any) -> Any:
-        collects = gc.isenabled()
-        gc.disable()  # views are many and have no cycles
-        try:
-            return inlined(self._function)(*view(arguments))
-        finally:
-            if collects:
-                gc.enable()
+        """Three times as fast, but Python's own floats also refuse a division by zero."""
+        return inlined(self._function)(*view(arguments))
 
     @contextmanager
     def _watching(self, job: Job) -> Iterator[None]:
@@ -194,6 +191,18 @@ class _Entry:
                 signal.setitimer(signal.ITIMER_VIRTUAL, 0.0)
                 signal.signal(signal.SIGVTALRM, usual)
             look()
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Views are many, and have no cycles for the garbage collector to find."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collects:
+            gc.enable()
 
 
 def _writable(values: tuple[Any, ...]) -> Iterator[Any]:

@@ -172,7 +172,8 @@ class _Scope:
                     given = (_held(self._rewritten(part, lines), lines) for part in node.args)
                     scope = _Scope(callee, dict(zip(names, given, strict=True)))
                     return scope._written_out(source.body, lines)
-        new = self._parts(node, None if isinstance(node, ast.BoolOp | ast.IfExp) else lines)
+        is_lazy = isinstance(node, ast.BoolOp | ast.IfExp) or len(getattr(node, "ops", ())) > 1
+        new = self._parts(node, None if is_lazy else lines)
         match new:
             case ast.Subscript(ast.Tuple(parts), ast.Constant(int(index))):
                 return parts[index]

@@ -49,6 +49,11 @@ def count(tally, steps, x):
     for _ in range(steps):  # which the compiler sees through
         pass
     return math.sqrt(x)
+
+@compiled
+def share(tally):
+    tally[0] += 1
+    return tally[0] / tally[1]
 """,
 }
 

@@ -46,6 +46,20 @@ def test_what_python_refuses_is_left_to_compiled_code_even_without_a_cache(insta
     assert tally[0] == 1
 
 
+def test_a_division_by_zero_needs_no_compiler_and_is_counted_once(installation):
+    tally = np.zeros(2)
+    with Background(patience=60.0):
+        assert installation.load().share(tally) == math.inf
+    assert tally[0] == 1 and not installation.files()
+
+
+def test_an_edit_under_a_running_process_does_not_reach_its_uncompiled_code(installation):
+    answer, selector = installation.load().answer, installation.parts.Plain(1.0, 100.0)
+    installation.edit("parts", "x + selector.offset", "x - selector.offset")
+    with Background(patience=60.0):
+        assert answer(selector, 10.0) == 21.0
+
+
 def test_an_upgrade_under_a_running_process_does_not_reach_it(installation):
     answer, selector = installation.load().answer, installation.parts.Plain(1.0, 100.0)
     installation.edit("constants", "GAIN = 2.0", "GAIN = 3.0")
