@@ -63,7 +63,10 @@ def results():
 
 def test_every_kind_of_work_gives_the_compiled_result_without_falling_back(tmp_path):
     pytest.importorskip("numba")
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join([os.path.dirname(__file__), *sys.path]),
+    }
     environment |= {"NUMBA_CACHE_DIR": str(tmp_path), "ATTITUDE_COMPILE": ""}
     done = subprocess.run([sys.executable, "-c", UNCOMPILED], env=environment, capture_output=True)
     assert not done.returncode, done.stderr.decode()
