@@ -66,7 +66,7 @@ def _attitude_spread(family: Any, member: Member) -> Any:
     return covariance_block(family, member, 0, 0)
 
 
-PREDICT, CORRECT = Method(_predict, inline=False), Method(_correct, inline=False)
+PREDICT, CORRECT = Method(_predict), Method(_correct)
 COVARIANCE_BLOCK, COVARIANCE_ENTRY = Method(_covariance_block), Method(_covariance_entry)
 ATTITUDE_SPREAD = Method(_attitude_spread)
 attitude_spread, covariance_entry = ATTITUDE_SPREAD.call, COVARIANCE_ENTRY.call

@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
     "no_cfunc_wrapper": True,
 }
-_REVISION = 2  # of the compilers below, which the fingerprint does not see
+_REVISION = 3  # of the compilers below, which the fingerprint does not see
 _registered: set[Callable[..., Any]] = set()
 _registering = threading.Lock()
 
@@ -96,6 +96,8 @@ class _Part(compiler.Compiler):
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
         result = super().compile_extra(function)
+        if not state.flags.forceinline:  # the rare paths would crowd the usual one's registers
+            library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
         handle = [].clear  # Numba files a function under its machine code: any new builtin will do
         state.targetctx.insert_user_function(handle, result.fndesc, [library])
         return result._replace(entry_point=handle)

@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """Like `kernel`, but called rather than inlined: for long functions with several callers."""
+    """Like `kernel`, but called rather than inlined: for what is rare, or long and has several callers."""
     MARKS[function] = Mark(function, inline=False)
     return function
 
@@ -40,7 +40,7 @@ def unsigned(index: int) -> int:
 class Method:
     """A function whose first argument, a named tuple, selects its body at compile time."""
 
-    def __init__(self, declaration: Callable[..., Any], inline: bool = True) -> None:
+    def __init__(self, declaration: Callable[..., Any]) -> None:
         self._bodies = singledispatch(declaration)
         self.body_for: Any = cache(self._bodies.dispatch)
 
@@ -48,7 +48,7 @@ class Method:
             return self.body_for(type(arguments[0]))(*arguments)
 
         self.call = call
-        MARKS[call] = Mark(self, inline)
+        MARKS[call] = Mark(self, inline=True)
 
     def of(self, selector: type) -> Callable[[Function], Function]:
         """Register the body for one class of first argument."""

@@ -11,7 +11,7 @@ from attitude_estimation.estimator.acquisition.hypotheses import Hypothesis, Pro
 from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node
 from attitude_estimation.filters import ekf
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import compiled, kernel, routine
+from attitude_estimation.jit import compiled, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
 from attitude_estimation.sensors.common.description import Tuned
@@ -52,7 +52,7 @@ def _turn(node: Node, state: Member) -> Quaternion:
     return so3.multiply(so3.from_rotation_vector(change), so3.quaternion_at(node.turn, 0))
 
 
-@routine
+@kernel
 def _sweep(
     sensors: Array[Tuned],
     nodes: Array[Node],

@@ -144,7 +144,7 @@ def begin_sweep(guess: Hypothesis, problem: Problem, attitude: float, errors: Fl
     guess.cost, guess.density, guess.outliers = 0.0, 1.0, 0
 
 
-@routine
+@kernel
 def fuse_node(
     sensors: Array[Tuned],
     node: Node,

@@ -21,7 +21,7 @@ from attitude_estimation.estimator.tracking.track import (
 from attitude_estimation.estimator.tracking.tuning import IF_SILENT, Tuning
 from attitude_estimation.filters import gyro_model
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats
 from attitude_estimation.sensors.common import context, dispatch
@@ -56,7 +56,7 @@ def _note_context(track: Track, tuning: Tuning, kind: int, sample: Floats) -> No
         torques.note_momentum(track.torques, track.now, gained)
 
 
-@routine
+@kernel
 def _observe(track: Track, tuning: Tuning, member: Member, kind: int, sample: Floats) -> int:
     """Make observations from a sample, after those that are pending. Returns how many."""
     tuned, status = tuning.sensors[kind], track.sensors[kind]

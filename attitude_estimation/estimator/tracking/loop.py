@@ -44,7 +44,7 @@ from attitude_estimation.filters.family import (
     is_sound,
     predict,
 )
-from attitude_estimation.jit import kernel, routine, unsigned
+from attitude_estimation.jit import kernel, unsigned
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NEVER, Floats, Stamps
 from attitude_estimation.sensors.common.dispatch import GYRO
@@ -76,7 +76,7 @@ def _plan_torques(track: Track, tuning: Tuning, start: int) -> None:
     track.step.noise_factor = torques.noise_factor(track.torques) if tuning.adapts_model else 1.0
 
 
-@routine
+@kernel
 def _step(
     family: Any,
     members: Array[Member],
@@ -121,7 +121,7 @@ def _note_step(
         track.request = ADRIFT
 
 
-@routine
+@kernel
 def _fuse(
     family: Any,
     members: Array[Member],

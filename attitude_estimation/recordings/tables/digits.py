@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from attitude_estimation.jit import compiled, kernel, routine, unsigned
+from attitude_estimation.jit import compiled, kernel, unsigned
 from attitude_estimation.samples import NANOSECONDS, Floats, Stamps
 
 Bytes = NDArray[np.uint8]
@@ -62,7 +62,7 @@ def _count_digits(number: int) -> int:
     return count
 
 
-@routine
+@kernel
 def _put_decimal(text: Bytes, place: int, digits: int, power: int) -> int:
     """Write digits 10^power."""
     while digits % 10 == 0:
