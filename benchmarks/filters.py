@@ -51,7 +51,9 @@ def run() -> list[Table]:
     for key, (job, _, contender, steps) in field.items():
         errors[key] = job.rms_degrees(contender(job.head(job.scored), job.settings)[0])
         timed[key] = partial(_seconds, contender, job.head(steps), job.settings)
-    cost = best_of(timed)
+    # A busy host slows ours more than vqf, so a ratio near 1 needs many tries to find quiet ones.
+    close = {key: timed.pop(key) for key in ("mag ekf", "ground ekf", "vqf")}
+    cost = best_of(timed) | best_of(close, rounds=100)
 
     rows = [
         (job.name, name, number(1e6 * cost[key], 3), number(errors[key], 3))
@@ -69,7 +71,8 @@ def run() -> list[Table]:
     }
     method = (
         "A step is one gyro sample and one reading of each other sensor. Ours is `Estimator.run`, "
-        "with ordering, screening, gating and output. CPU time on one core, best of five. The "
+        "with ordering, screening, gating and output. CPU time on one core, best of five, and of "
+        "100 for vqf and the two steps that are held against it. The "
         "error is of one seeded run from the true attitude, over its second half."
     )
     caveat = (

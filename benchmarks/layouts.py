@@ -10,15 +10,12 @@ from pathlib import Path
 from numba.core import event
 
 from attitude_estimation import Estimator, load_settings
-from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.settings import Settings, flatten, override
 from attitude_estimation.simulation import simulate
 from benchmarks import jobs
+from benchmarks.release import ROOT, unpacked
 from benchmarks.timing import best_of, ratios
-
-ROOT = Path(__file__).parents[1]
-RELEASE = "4f3f0ae"
 
 # Uses the public interface alone, so that it runs on any release. Each line in is one timed run.
 _WORKER = """
@@ -57,9 +54,7 @@ def _saved(path: Path, settings: Settings, log: dict) -> Path:
 
 
 def run() -> list[Table]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        raise InputError(f"this is no clone of the repository with commit {RELEASE}.")
+    folder = unpacked()
     unused = {
         "gyro.instability_sigma": 0,
         "gyro.instability_time": Settings().gyro.instability_time,
@@ -77,10 +72,7 @@ def run() -> list[Table]:
     }
     mag, imager_log = jobs.magnetometer(), simulate(imager)
 
-    folder = ROOT / "out" / RELEASE  # always the same, so that its compiled code is kept
-    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
         inputs = {
             "Gyro, magnetometer": _saved(folder / "mag", mag.settings, mag.log),
             "Imager, no errors": _saved(

@@ -1,45 +1,62 @@
-"""The whole `montecarlo` command, on one core and on two, beside filterpy's bare steps."""
+"""The whole `montecarlo` command, beside filterpy's bare steps and beside the first release."""
 
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
+from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report import Table, number
 from attitude_estimation.settings import load_settings
-from benchmarks import jobs
+from benchmarks import jobs, release
 from benchmarks.peers import with_filterpy
-from benchmarks.timing import ratios
+from benchmarks.timing import best_of, ratios
 
 SCENARIO = "trmm_magnetometer_only"
 RUNS, FEW_RUNS = 4000, 400
+_ROUNDS = {2: 2, FEW_RUNS: 5, RUNS: 2}  # the very first may have to compile
 
 
-def _wall_seconds(runs: int, cores: int) -> float:
+def _wall_seconds(package: Path, runs: int, cores: int = 1) -> float:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "attitude_estimation", "montecarlo", SCENARIO]
         command += ["--filter=ukf", f"--runs={runs}", f"--jobs={cores}", "--no-report"]
         start = time.perf_counter()
-        subprocess.run([*command, "--out", out], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([*command, "--out", out], check=True, stdout=subprocess.DEVNULL, cwd=package)
         return time.perf_counter() - start
 
 
 def run() -> list[Table]:
     simulation = load_settings(SCENARIO).simulation
     steps = round(simulation.duration / simulation.step)
-    job = jobs.magnetometer()
-    start_up = min(_wall_seconds(2, 1) for _ in range(2))  # the first may have to compile
-    few, one, two = _wall_seconds(FEW_RUNS, 1), _wall_seconds(RUNS, 1), _wall_seconds(RUNS, 2)
-    peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(40))
-    comparisons = {
-        f"Steps a second on one core / filterpy's, {runs:,} runs": peer * runs * steps / seconds
-        for runs, seconds in ((RUNS, one), (FEW_RUNS, few))
+    job, packages = jobs.magnetometer(), {"ours": release.ROOT}
+    with suppress(InputError):  # outside a clone
+        packages["first"] = release.unpacked()
+    seconds = {
+        runs: best_of({k: partial(_wall_seconds, at, runs) for k, at in packages.items()}, rounds)
+        for runs, rounds in _ROUNDS.items()
     }
+    start_up, few, one = (seconds[runs]["ours"] for runs in _ROUNDS)
+    two = _wall_seconds(release.ROOT, RUNS, cores=2)
+    peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(40))
+
+    comparisons = {}
+    for runs in (RUNS, FEW_RUNS):
+        ours, first = seconds[runs]["ours"], seconds[runs].get("first")
+        comparisons[f"Steps a second on one core / filterpy's, {runs:,} runs"] = (
+            peer * runs * steps / ours
+        )
+        if first:
+            comparisons[f"The same / the first release's, {runs:,} runs"] = first / ours
     comparisons[f"Two cores / one, {RUNS:,} runs"] = one / two
     note = (
         f"`montecarlo {SCENARIO} --filter ukf --no-report`, {steps:,} steps a run, by the wall "
-        f"clock from start to exit. {RUNS:,} runs take {one:.1f} s with `--jobs 1` and {two:.1f} s "
-        f"with `--jobs 2`. On one core {FEW_RUNS} take {few:.1f} s, and two {start_up:.1f} s. "
-        f"filterpy's UKF step, with no simulation or statistics, takes {number(1e6 * peer, 3)} us."
+        f"clock from start to exit. With `--jobs 1`, {RUNS:,} runs take {one:.1f} s at their best "
+        f"of {_ROUNDS[RUNS]}, {FEW_RUNS} take {few:.1f} s at their best of {_ROUNDS[FEW_RUNS]}, "
+        f"and two {start_up:.1f} s. filterpy's UKF step, with no simulation or statistics, takes "
+        f"{number(1e6 * peer, 3)} us at its best of 40."
     )
     return [ratios("Monte Carlo", comparisons, note)]

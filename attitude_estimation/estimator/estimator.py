@@ -218,10 +218,10 @@ class Estimator:
     def _digest(self, log: Mapping[str, Stream], last: bool) -> Entries:
         block, timeline = Block(self._with_sky(log), self._timeline.widths), self._timeline
         clock, parts, more = timeline.clock, [], True
-        events = block.size + int(clock.count) + FIRST
+        later = block.size
         while more:
-            self._reader.reserve(events)
-            more = timeline.add_block(block, _CHUNK)
+            more, later = timeline.add_block(block, _CHUNK), max(later - _CHUNK, 0)
+            self._reader.reserve(clock.count + FIRST, later)
             if clock.jumped_back:
                 self._catch_up()
                 parts.append(self._reader.take(None, 0))

@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """Like `kernel`, but called rather than inlined: for what is rare, or long and has several callers."""
+    """Like `kernel`, but called, not inlined: for what is rare, or long and has several callers."""
     MARKS[function] = Mark(function, inline=False)
     return function
 

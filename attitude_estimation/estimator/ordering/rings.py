@@ -25,12 +25,13 @@ class RingReader:
         wants = core.wants
         kept = {"details": wants.details, "innovations": wants.innovations, "tape": wants.tapes}
         self._taken = {name: 0 for name in _COUNTERS if kept.get(name, True)}
-        self._room = 0  # events
 
-    def reserve(self, events: int) -> None:
-        """Make each ring long enough for what this many events can write."""
-        if events > self._room:
-            self._renew(events)
+    def reserve(self, events: int, later: int = 0) -> None:
+        """Make room for all that some events can write, and for an entry from each `later` one."""
+        for name in self._taken:
+            needed = self._needed(name, events) + later
+            if needed > len(getattr(self._core.rings, name)):
+                self._renew(name, needed)
 
     def skip(self, oldest: Snapshot) -> None:
         """Let go of what is final without reading it."""
@@ -45,7 +46,8 @@ class RingReader:
         parts = {name: self._between(name, starts[name], self._taken[name]) for name in starts}
         if all(self._taken[name] - starts[name] < _FEW for name in starts):
             return {name: joined(own) for name, own in parts.items()}
-        self._renew(events)
+        for name in starts:
+            self._renew(name, self._needed(name, events))
         return {name: joined(own) if len(own[1]) else own[0] for name, own in parts.items()}
 
     def _between(self, name: str, start: int, stop: int) -> tuple[Any, Any]:
@@ -54,17 +56,22 @@ class RingReader:
         first = start % len(ring)
         return ring[first : first + stop - start], ring[: max(first + stop - start - len(ring), 0)]
 
-    def _renew(self, events: int) -> None:
-        """Memory that is never written costs nothing, so the rings may be generous."""
-        core, room = self._core, 1 << int(events + 2 * _AHEAD).bit_length()
-        rings = {}
-        for name, taken in self._taken.items():
-            old = getattr(core.rings, name)
-            rings[name] = old.dtype.type.empty(room << (_PER_EVENT.get(name, 1) - 1).bit_length())
-            if written := int(core.track.written[_COUNTERS[name]]):
-                live = np.arange(max(taken - _AHEAD, written - len(old), 0), written)
-                as_bytes(rings[name])[live % len(rings[name])] = as_bytes(old)[live % len(old)]
-        core.rings, self._room = core.rings._replace(**rings), room - 2 * _AHEAD
+    def _written(self, name: str) -> int:
+        return int(self._core.track.written[_COUNTERS[name]])
+
+    def _needed(self, name: str, events: int) -> int:
+        held = max(self._written(name) - self._taken[name], 0) + _AHEAD
+        return held + _PER_EVENT.get(name, 1) * (int(events) + _AHEAD)
+
+    def _renew(self, name: str, needed: int) -> None:
+        old, written = getattr(self._core.rings, name), self._written(name)
+        new = old.dtype.type.empty(1 << (needed - 1).bit_length())
+        if written:
+            live = np.arange(max(self._taken[name] - _AHEAD, written - len(old), 0), written)
+            if name == "rows":  # the latest one that is no extrapolation may be far older
+                live = np.concatenate([[self._core.track.written.latest_row], live])
+            as_bytes(new)[live % len(new)] = as_bytes(old)[live % len(old)]
+        self._core.rings = self._core.rings._replace(**{name: new})
 
     def _final(self, oldest: Snapshot | None) -> dict[str, int]:
         """How many entries of each ring were complete at a checkpoint, or are now."""

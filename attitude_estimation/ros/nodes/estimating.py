@@ -1,6 +1,7 @@
 """What a node needs to run the estimator on live sensors, whatever it publishes."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -29,7 +30,7 @@ def needs_gyro(settings: Settings) -> bool:
     return settings.gyro.enabled and not has_other_model
 
 
-class EstimatingNode(AttitudeNode):
+class EstimatingNode(AttitudeNode, ABC):
     """A subclass listens to the sensors, gives their samples to `intake`, and has `publish`."""
 
     FIXED: ClassVar[tuple[str, ...]] = (
@@ -66,8 +67,9 @@ class EstimatingNode(AttitudeNode):
     # Hooks
 
     @property
+    @abstractmethod
     def published(self) -> int:
-        raise NotImplementedError
+        """How many estimates have been sent."""
 
     def publish(self) -> None:
         """Send the newest estimate, if it is due."""

@@ -61,6 +61,30 @@ def test_any_order_within_the_window_and_any_block_size_give_the_same(seed, name
     )
 
 
+@pytest.mark.parametrize("seconds", [31, 77])
+def test_long_blocks_are_the_callers_own_to_keep_and_to_change(seconds, monkeypatch):
+    settings = load_settings(None, {})
+    log = sensors(fly(settings, 15_000, 0.02, star=50, mag=5))
+    expected = Estimator(settings, details=True).run(log)
+    monkeypatch.setattr("attitude_estimation.estimator.estimator._CHUNK", 700)
+    estimator, blocks = Estimator(settings, details=True), []
+    for start in np.arange(0, 300, seconds) * SECOND:
+        block = estimator.process(delivered_between(log, start, start + seconds * SECOND))
+        blocks.append(Estimates.concatenate([block]))
+        block.quaternion[:] *= -1.0
+    assert_same(Estimates.concatenate([*blocks, estimator.finish()]), expected)
+
+
+def test_the_latest_estimate_outlasts_a_long_block_of_extrapolations():
+    settings = load_settings(None, {})
+    log = sensors(fly(settings, 100, 0.1, star=5))
+    times = 10 * SECOND + np.arange(3000) * 10**7
+    estimator = Estimator(settings)
+    rows = estimator.run(log | {"pos": Stream(times, np.full((3000, 3), 4e6))})
+    assert len(rows) == 3100 and estimator.latest().time == rows.times[99]
+    assert np.array_equal(estimator.latest().quaternion, rows.quaternion[99])
+
+
 @pytest.mark.parametrize("name", ["ekf", "mmae"])
 def test_single_samples_in_any_order_end_in_the_same_state(name):
     settings = load_settings(None, {"filter": name})
