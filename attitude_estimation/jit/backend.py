@@ -11,6 +11,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import parse_assembly
 from numba.core import caching, compiler, registry, serialize
 from numba.extending import overload
 
@@ -27,7 +28,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
     "no_cfunc_wrapper": True,
 }
-_REVISION = 3  # of the compilers below, which the fingerprint does not see
+_REVISION = 5  # of the compilers below, which the fingerprint does not see
 _registered: set[Callable[..., Any]] = set()
 _registering = threading.Lock()
 
@@ -92,12 +93,18 @@ class _Part(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         state.library = library = state.targetctx.codegen().create_library(function.__qualname__)
-        library._optimize_final_module = lambda: None
+        add_module = library.add_ir_module
+
+        def add_routine(module: Any) -> None:
+            for own in module.functions:
+                if not (own.is_declaration or own.linkage or "alwaysinline" in own.attributes):
+                    own.attributes.add("noinline")  # a rare path would crowd the usual one
+            add_module(module)
+
+        library.add_ir_module, library._optimize_final_module = add_routine, lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         state.flags.no_compile = True
         result = super().compile_extra(function)
-        if not state.flags.forceinline:  # the rare paths would crowd the usual one's registers
-            library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
         handle = [].clear  # Numba files a function under its machine code: any new builtin will do
         state.targetctx.insert_user_function(handle, result.fndesc, [library])
         return result._replace(entry_point=handle)
@@ -145,6 +152,9 @@ class _Cache(caching.NullCache):
     def save_overload(self, signature: Signature, result: Any) -> None:
         if result.library.has_dynamic_globals:  # addresses, which hold in this process only
             return
+        # In place of the bitcode that Numba keeps for callers: there are none, and it loads slowly.
+        name = result.fndesc.llvm_cpython_wrapper_name
+        result.library._shared_module = parse_assembly(f'define void @"{name}"() {{ ret void }}')
         self.latest = code = serialize.dumps(result._reduce())
         try:
             cache.store(key(self._function, signature), code)
