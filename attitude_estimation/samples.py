@@ -37,16 +37,16 @@ class Stream:
             raise InputError("A stream's times must be a list of integer nanoseconds.")
         self._store("times", np.int64, times.shape)
         self._store("values", np.float64, (len(times), *(np.shape(self.values)[1:2] or (-1,))))
-        self._store("covariance", np.float64, (len(times), 3, 3))
-        self._store("arrival", np.int64, times.shape)
+        if self.covariance is not None:
+            self._store("covariance", np.float64, (len(times), 3, 3))
+        if self.arrival is not None:
+            self._store("arrival", np.int64, times.shape)
 
     def _store(self, name: str, dtype: type, shape: tuple[int, ...]) -> None:
-        if getattr(self, name) is None:
-            return
-        array: NDArray[Any] = np.ascontiguousarray(getattr(self, name), dtype=dtype)
+        array: NDArray[Any] = np.ascontiguousarray(getattr(self, name), dtype)
         if array.shape != shape:
             raise InputError(f"A stream of {shape[0]} times has {name} of shape {array.shape}.")
-        object.__setattr__(self, name, array)
+        vars(self)[name] = array
 
     def __len__(self) -> int:
         return len(self.times)

@@ -6,6 +6,7 @@ from importlib import import_module
 import click
 
 from attitude_estimation import __version__, jit
+from attitude_estimation.loading import loading
 
 # Each is a module of this package with a `command`, imported only when it is needed.
 _COMMANDS = [
@@ -31,7 +32,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         known = cmd_name in _COMMANDS
-        return import_module(f"{__package__}.{cmd_name}").command if known else None
+        with loading():
+            return import_module(f"{__package__}.{cmd_name}").command if known else None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -44,7 +44,7 @@ def simulate(
     along = ephemeris_at(settings, times)
     attitude, rate, torque, dipole = _move(craft, settings, times, along, progress)
 
-    dipole_before = np.concatenate([np.zeros((1, 3)), dipole[:-1]])
+    dipole_before = np.concatenate([np.zeros((1, 3)), dipole[:-1]]) if craft.is_free else dipole
     truth = Truth(times, attitude, rate, along.position, along.field, dipole_before)
     log = {"true": Stream(times, attitude), "true_rate": Stream(times, rate)}
     for instrument in instruments:

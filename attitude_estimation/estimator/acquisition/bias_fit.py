@@ -15,7 +15,7 @@ from attitude_estimation.jit import compiled, kernel
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Quaternion
 from attitude_estimation.sensors.common.description import Tuned
-from attitude_estimation.state.layout import BIAS
+from attitude_estimation.state.layout import BASIC, BIAS
 from attitude_estimation.state.records import Member
 from attitude_estimation.structs import Array
 
@@ -44,8 +44,9 @@ def _choose_nodes(problem: Problem, sensors: Array[Tuned], nodes: Array[Node]) -
 
 @kernel
 def _turn(node: Node, state: Member) -> Quaternion:
-    change = (0.0, 0.0, 0.0)
-    for i in range(BIAS, state.layout.driving):
+    bias = so3.subtract(so3.vector_at(state.x, BIAS), so3.vector_at(node.x, BIAS))
+    change = so3.apply(so3.transpose(so3.block_at(node.sensitivity, BIAS, 0)), bias)
+    for i in range(BASIC, state.layout.driving):
         change = so3.add(
             change, so3.scale(state.x[i] - node.x[i], so3.vector_at(node.sensitivity[i], 0))
         )
@@ -71,8 +72,12 @@ def _sweep(
         node = nodes[k]
         if k > 0:
             turn, to_reference = so3.quaternion_at(problem.turns[k], 0), so3.to_matrix(q)
-            drift = so3.vector_at(errors, 0)
-            for i in range(BIAS, state.layout.driving):
+            by_bias = so3.times_transpose(to_reference, so3.block_at(node.sensitivity, BIAS, 0))
+            so3.put_block(work.coupling, BIAS, 0, so3.transpose(by_bias))
+            drift = so3.add(
+                so3.vector_at(errors, 0), so3.apply(by_bias, so3.vector_at(errors, BIAS))
+            )
+            for i in range(BASIC, state.layout.driving):
                 coupling = so3.apply(to_reference, so3.vector_at(node.sensitivity[i], 0))
                 so3.put_vector(work.coupling[i], 0, coupling)
                 drift = so3.add(drift, so3.scale(errors[i], coupling))
@@ -82,7 +87,7 @@ def _sweep(
             ekf.propagate_covariance(
                 state, work, (node.seen.time - nodes[k - 1].seen.time) * 1e-9, noise
             )
-            for i in range(BIAS, state.layout.states):
+            for i in range(BASIC, state.layout.states):
                 errors[i] *= work.decay[i]
             q = so3.multiply(q, turn)
         hypotheses.fuse_node(sensors, node, q, problem, guess, work)

@@ -17,7 +17,7 @@ from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.sensors.common.dispatch import linearize
 from attitude_estimation.state.belief import Belief
-from attitude_estimation.state.layout import MAX_STATES
+from attitude_estimation.state.layout import BASIC, MAX_STATES
 from attitude_estimation.state.records import Linearization, Member, Observation
 from attitude_estimation.structs import Array, Struct, array, as_bytes
 
@@ -184,7 +184,9 @@ def fuse_node(
     innovation = kalman.decorrelate(lower, residual)
     kalman.note_innovation(state, innovation, precision)
     nis = state.nis if so3.dot(turned, reference) > 0.0 else state.nis + _OUTLIER
-    guess.density *= abs(precision[0] * precision[1] * precision[2]) * variance**3
+    guess.density *= (
+        abs(precision[0] * precision[1] * precision[2]) * variance * variance * variance
+    )
     if guess.density < 1e-200:
         _add_density(guess)
     guess.cost += nis if nis <= _OUTLIER else _OUTLIER * (1.0 + math.log(nis / _OUTLIER))
@@ -195,7 +197,9 @@ def fuse_node(
     if nis > _OUTLIER:
         precision = so3.scale(_OUTLIER / nis, precision)
     kalman.update_factored(state, work, lower, precision, innovation)
-    for i in range(state.layout.states):
+    for i in range(BASIC):  # unrolled
+        errors[i] += work.correction[i]
+    for i in range(BASIC, state.layout.states):
         errors[i] += work.correction[i]
 
 

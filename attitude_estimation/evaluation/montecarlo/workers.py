@@ -19,13 +19,13 @@ import numpy as np
 
 from attitude_estimation import __version__
 from attitude_estimation.errors import InputError
+from attitude_estimation.loading import loading
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUEUED = 4  # tasks for each worker, so that none waits while results are taken in order
 _CONNECTION_TIMEOUT, _WORKER_TIMEOUT = 10, 60  # s
-_LOADED_OBJECTS = 200_000  # between two searches for garbage; a compilation leaves much of it
 _OPENBLAS_NAMES = ("scipy_openblas_{}64_", "scipy_openblas_{}", "openblas_{}64_", "openblas_{}")
 
 _task: Callable[[Any], Any]  # of a worker: given once, as its settings are slow to copy and compare
@@ -33,19 +33,6 @@ _task: Callable[[Any], Any]  # of a worker: given once, as its settings are slow
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-@contextmanager
-def loading() -> Iterator[None]:
-    """Modules and machine code stay to the end, so looking for garbage in them is time lost."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_LOADED_OBJECTS)
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.unfreeze()  # into the oldest generation
-        gc.set_threshold(*usual)
 
 
 def on_cores(
