@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from attitude_estimation.sensors.common.dispatch import BODY
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.belief import Belief
 from attitude_estimation.state.layout import BASIC, Layout
-from attitude_estimation.state.records import Member
+from attitude_estimation.state.records import Member, changing_bytes
 from attitude_estimation.structs import Array
 
 GUESS = (
@@ -43,6 +44,10 @@ class Design:
     @property
     def uses_gyro(self) -> bool:
         return self.propagation == "gyro"
+
+    @cached_property
+    def changing(self) -> slice:
+        return changing_bytes(self.members)
 
     @property
     def blocks(self) -> list[str]:

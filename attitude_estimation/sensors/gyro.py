@@ -130,10 +130,10 @@ class SimulatedGyro(Simulated):
         walk = _walk(self._bias_walk, steps * (self._actual("rrw") * math.sqrt(dt)))
         self._bias_walk = walk[-1:]
         bias = self._fixed_bias() + walk
-        slow = self.errors.get("instability", 0.0)
+        slow = [self.errors["instability"]] if "instability" in self.errors else []
         if "thermal" in self.errors:
-            slow = slow + self.errors["thermal"] * true_warming(self._settings, truth.times)
-        stepped = bias[1:] + slow
+            slow.append(self.errors["thermal"] * true_warming(self._settings, truth.times))
+        stepped = sum(slow, bias[1:])
         stepped = self._with_fault(stepped) if self._true.fault == "bias_step" else stepped
         self._bias_history = truth.times, np.concatenate([self.bias[None], stepped])
         self.bias = stepped[-1]
@@ -141,7 +141,7 @@ class SimulatedGyro(Simulated):
         is_mean = self._stated.sampling == "mean"
         rate = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
         self._last = int(truth.times[-1]), truth.attitude[-1:].copy()
-        seen_bias = (0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:]) + slow
+        seen_bias = sum(slow, 0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:])
         true = self._true
         is_scaled = any(true.scale) or true.scale_sigma or true.misalignment_sigma
         if is_scaled or self._scale_random or self._actual("scale_walk"):

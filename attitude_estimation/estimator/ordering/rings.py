@@ -66,7 +66,7 @@ class RingReader:
     def _renew(self, name: str, needed: int) -> None:
         old, written = getattr(self._core.rings, name), self._written(name)
         new = old.dtype.type.empty(1 << (needed - 1).bit_length())
-        if written:
+        if written and (name == "rows" or written > self._taken[name]):
             live = np.arange(max(self._taken[name] - _AHEAD, written - len(old), 0), written)
             if name == "rows":  # the latest one that is no extrapolation may be far older
                 live = np.concatenate([[self._core.track.written.latest_row], live])

@@ -24,7 +24,7 @@ from attitude_estimation.samples import NEVER
 from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.belief import Belief, Parameter
-from attitude_estimation.state.records import Member, changing_bytes
+from attitude_estimation.state.records import Member
 from attitude_estimation.structs import Array, as_bytes
 
 
@@ -179,16 +179,16 @@ class Core:
         design, track = setup.design, self.track
         self.setup = setup
         self.guesses: Array[Hypothesis] | None = None  # room for the fits of an acquisition
-        used = changing_bytes(design.members)
+        used = design.changing
         memory = np.empty((3, len(design.members), Member.DTYPE.itemsize), np.uint8)
         memory[:, :, : used.stop] = as_bytes(design.members)[:, : used.stop]
-        self.members, preview, backup = memory.view(Member.DTYPE)[:, :, 0]
+        self.members, preview, backup = np.ndarray(memory.shape[:2], Member.DTYPE, memory)
         self._changing = memory[0, :, used]
         self.standbys = Standby.zeros(1 if setup.standby else 0)
         self._standby_memory = as_bytes(self.standbys)
         if setup.standby:
             self.standbys["member"] = setup.standby.members
-            unused = Member.DTYPE.itemsize - changing_bytes(setup.standby.members).stop
+            unused = Member.DTYPE.itemsize - setup.standby.changing.stop
             self._standby_memory = self._standby_memory[:, :-unused]
         track.step.mounting = setup.tunings[0].sensors[GYRO].to_body
         track.context.has_gravity &= design.uses_gyro
