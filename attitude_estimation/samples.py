@@ -97,6 +97,6 @@ def join_logs(blocks: Iterable[Mapping[str, Stream]]) -> Log:
     return {group: join_streams(streams) for group, streams in parts.items()}
 
 
-def delivered_between(log: Mapping[str, Stream], start: int, stop: int) -> Log:
+def delivered_between(log: Mapping[str, Stream], start: float, stop: float) -> Log:
     """The block of samples that arrived from `start` up to, but not at, `stop`."""
     return {group: s[(s.delivery >= start) & (s.delivery < stop)] for group, s in log.items()}

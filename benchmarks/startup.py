@@ -11,8 +11,8 @@ from typing import Any
 from attitude_estimation.evaluation.report import Table
 from benchmarks.node import ESTIMATOR, delivery, fed
 
-_ROUNDS = 3
-_ENOUGH = 30.0  # s, after which no further round begins
+_ROUNDS = 5
+_ENOUGH = 60.0  # s, after which no further round begins
 _RATE = 100  # Hz
 _USUAL_SECONDS = 20.0
 _LOGS = ("tumble_and_slew", "trmm_magnetometer_only")  # with a star tracker, and lost without one

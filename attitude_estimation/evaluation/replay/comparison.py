@@ -1,6 +1,7 @@
 """Several filters side by side on one recording, which streams past them once."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,7 +15,6 @@ from attitude_estimation.evaluation.metrics.scoring import Score, Scorer
 from attitude_estimation.evaluation.metrics.series import Thinned
 from attitude_estimation.samples import (
     NANOSECONDS,
-    NEVER,
     Log,
     Stream,
     delivered_between,
@@ -51,6 +51,7 @@ class Comparison:
     scorers: dict[str, Scorer]
     preparer: Preparer
     opening: Log = field(default_factory=dict)  # as the estimator takes it
+    whole: dict[str, list[Estimates]] = field(default_factory=dict)  # if the opening is all
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
     free_heading: bool = False  # only gravity is sensed, so only the tilt is scored
     extents: dict[str, Extent] = field(default_factory=dict)
@@ -104,6 +105,8 @@ def compare(
     result = Comparison(settings, estimators, scorers, Preparer(settings))
 
     def take(name: str, estimates: Estimates) -> None:
+        if name in result.whole:
+            result.whole[name].append(estimates)
         if name in names:
             scorers[name].add_estimates(estimates)
             sink(name, estimates)
@@ -135,8 +138,11 @@ def compare(
                 scorers[name].add_smoothed(tracked)
 
     later = (_prepared(block, result) for block in remaining)
-    whole = itertools.chain(_drained(first), later, _last_block(result, smoothing))
-    for block in itertools.chain.from_iterable(map(_pieces, whole)):
+    every = itertools.chain(_drained(first), later, _last_block(result, smoothing))
+    result.whole, left = {name: [] for name in estimators}, sum(map(len, opening.values()))
+    for block in itertools.chain.from_iterable(map(_pieces, every)):
+        if (left := left - sum(map(len, block.values()))) < 0:
+            result.whole.clear()
         _take_recorded(block, result)
         for name, estimator in estimators.items():
             take(name, estimator.process(block))
@@ -185,7 +191,7 @@ def _pieces(block: Log) -> Iterator[Log]:
     """Estimates and their scores take several times the memory of their samples."""
     busiest = max(block.values(), key=len, default=None)
     cuts = np.sort(busiest.delivery)[_PIECE::_PIECE] if busiest else ()
-    for span in itertools.pairwise([NEVER, *cuts, np.iinfo(np.int64).max]):
+    for span in itertools.pairwise([-math.inf, *cuts, math.inf]):
         yield {group: own for group, own in delivered_between(block, *span).items() if len(own)}
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from attitude_estimation.estimator import Estimates
 from attitude_estimation.evaluation.inspection.diagnosis import NAMES
 from attitude_estimation.evaluation.replay.accuracy import (
     accuracy,
@@ -51,7 +52,9 @@ def suggest(comparison: Comparison, progress: Progress) -> Advice | None:
     best = next(iter(ranking(comparison)))
     if not judged_sensors(comparison, comparison.scores[best]):
         return None
-    return advise(comparison.opening, comparison.estimators[best].settings, progress)
+    estimator, blocks = comparison.estimators[best], comparison.whole.pop(best, None)
+    done = (estimator, Estimates.concatenate(blocks)) if blocks else None
+    return advise(comparison.opening, estimator.settings, progress, done)
 
 
 def _has_problem(findings: list[Finding]) -> bool:

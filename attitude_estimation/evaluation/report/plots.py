@@ -140,6 +140,10 @@ def to_png(figure: Any) -> bytes:
     surface = FigureCanvasAgg(figure)
     surface.draw()
     image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+    # Else its pixels would wait for the garbage collector, since every text refers to them.
+    for artist in figure.findobj(lambda artist: hasattr(artist, "_renderer")):
+        artist._renderer = None
+    del surface.renderer
     file = io.BytesIO()
     image.quantize(256, Image.Quantize.MAXCOVERAGE).save(file, "png")
     return file.getvalue()

@@ -8,8 +8,10 @@ from spacecraft_logs import fly
 
 from attitude_estimation import Estimator, Stream, load_settings
 from attitude_estimation.cli import main
+from attitude_estimation.evaluation.replay import comparison
 from attitude_estimation.evaluation.replay.advice.likelihood import Likelihood
 from attitude_estimation.evaluation.replay.advice.search import advise
+from attitude_estimation.evaluation.replay.verdict import suggest
 from attitude_estimation.recordings import write_table
 
 SETTINGS = load_settings()
@@ -36,6 +38,16 @@ def replay(folder, log, *arguments):
     write_table(folder / "log.csv", log)
     assert main(["replay", folder / "log.csv", "--out", folder / "out", *arguments]) == 0
     return json.loads((folder / "out" / "summary.json").read_text())
+
+
+def test_a_replays_own_pass_serves_the_search_only_if_it_is_of_the_same_samples(monkeypatch):
+    log = blind(two_trackers(TURN, late=1))
+    whole = comparison.compare([log], SETTINGS, ["ekf"])
+    assert whole.whole
+    reused, afresh = suggest(whole, lambda *_: None), advise(whole.opening, SETTINGS)
+    assert (reused.changes, reused.held_out_gain) == (afresh.changes, afresh.held_out_gain)
+    monkeypatch.setattr(comparison, "OPENING", 2000)
+    assert not comparison.compare([log], SETTINGS, ["ekf"]).whole
 
 
 def test_a_turned_and_late_tracker_is_named_learnt_and_cured(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 
 from attitude_estimation.calibration.model import unpack
 from attitude_estimation.errors import InputError
-from attitude_estimation.estimator import Estimates, Innovations, Status
+from attitude_estimation.estimator import Estimates, Estimator, Innovations, Status
 from attitude_estimation.estimator.acquisition.calibration import with_joint_states
 from attitude_estimation.estimator.estimator import LikelihoodEstimator
 from attitude_estimation.samples import NEVER, STAR_GROUPS, Floats, Log, Stamps, Stream
@@ -17,6 +17,7 @@ from attitude_estimation.settings import Settings, override
 from attitude_estimation.state.belief import Parameter
 
 Changes = dict[str, Any]
+Pass = tuple[Estimator, Estimates]
 
 _FITTED_SHARE = 2 / 3
 _START_SIGMA, _RATE_SIGMA = 0.1, 1e-3  # rad and rad/s: room for a model that was wrong
@@ -66,7 +67,9 @@ class Likelihood:
     where that one found the attitude.
     """
 
-    def __init__(self, log: Mapping[str, Stream], settings: Settings) -> None:
+    def __init__(
+        self, log: Mapping[str, Stream], settings: Settings, done: Pass | None = None
+    ) -> None:
         self._settings, self._log = settings, dict(log)
         times = max(log.values(), key=len).delivery
         self._held_out_from = int(times[int(_FITTED_SHARE * (len(times) - 1))])
@@ -74,7 +77,7 @@ class Likelihood:
         self._runs: dict[tuple[frozenset[Any], bool], Run] = {}
         self._start: Changes = {}
         self._from_start = self._log
-        self.stated, estimates = self.acquire({})
+        self.stated, estimates = _judged(*done) if done else self.acquire({})
         self.tracked = float(np.sum(estimates.status != Status.ACQUIRING) / max(len(estimates), 1))
         self._begin_at_acquisition(estimates)
         self.passes = 1.0  # the work so far, in passes of the filter as it was stated
@@ -139,10 +142,17 @@ class Likelihood:
 
 
 def _run(settings: Settings, log: Log, details: bool = False) -> tuple[Run, Estimates]:
-    has_matrix = bool(with_joint_states(settings).magnetometer.matrix_sigma)
-    estimator = LikelihoodEstimator(settings, details=details, calibrates=True, history=has_matrix)
-    estimates = estimator.run(log)
-    innovations = dict(estimates.innovations)
+    history = _has_matrix(settings)
+    estimator = LikelihoodEstimator(settings, details=details, calibrates=True, history=history)
+    return _judged(estimator, estimator.run(log))
+
+
+def _has_matrix(settings: Settings) -> bool:
+    return bool(with_joint_states(settings).magnetometer.matrix_sigma)
+
+
+def _judged(estimator: Estimator, estimates: Estimates) -> tuple[Run, Estimates]:
+    innovations, has_matrix = dict(estimates.innovations), _has_matrix(estimator.settings)
     if has_matrix and "mag" in innovations and (history := estimator.parameter_history()):
         # I + D scales the noise too, which must not pass for a better model.
         mag, times = innovations["mag"], np.array([time for time, _ in history])

@@ -14,7 +14,7 @@ import numpy as np
 from attitude_estimation.estimator import Status
 from attitude_estimation.estimator.acquisition.calibration import with_joint_states
 from attitude_estimation.evaluation.replay.advice.candidates import Candidate, Kind, candidates
-from attitude_estimation.evaluation.replay.advice.likelihood import Changes, Likelihood
+from attitude_estimation.evaluation.replay.advice.likelihood import Changes, Likelihood, Pass
 from attitude_estimation.samples import Stream
 from attitude_estimation.sensors import BY_GROUP, SECTIONS
 from attitude_estimation.sensors.common.stated_blocks import possible_blocks
@@ -52,12 +52,18 @@ class Advice:
 
 
 def advise(
-    log: Mapping[str, Stream], settings: Settings, progress: Progress = lambda share, task: None
+    log: Mapping[str, Stream],
+    settings: Settings,
+    progress: Progress = lambda share, task: None,
+    done: Pass | None = None,
 ) -> Advice | None:
-    """Better settings for a log as the estimator takes it, or None."""
-    if settings.filter != "gyroless":
-        settings = override(settings, {"filter": "ekf"})
-    likelihood = Likelihood(log, settings)
+    """Better settings for a log as the estimator takes it, or None.
+
+    `done` is a pass over that log with these settings, with details and history.
+    """
+    if settings.filter not in ("ekf", "gyroless"):
+        settings, done = override(settings, {"filter": "ekf"}), None
+    likelihood = Likelihood(log, settings, done)
     if likelihood.run({}).samples < _LEAST_SAMPLES:
         return None
     search = _Search(likelihood, settings, set(log), progress)
