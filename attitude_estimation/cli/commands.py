@@ -21,8 +21,8 @@ _COMMANDS = [
     "compile",
 ]
 # The others compile first: a seed gives the same numbers to the last bit, whatever the cache holds.
-_START_UNCOMPILED = ("run", "inspect", "replay", "calibrate")
-_PATIENCE = 12.0  # s of uncompiled work before compiling begins, which takes three times as long
+# With the seconds of uncompiled work before compiling begins, which takes about 40.
+_START_UNCOMPILED = {"run": 1.0, "inspect": 12.0, "replay": 12.0, "calibrate": 12.0}
 _NOTICEABLE = 1.0  # s of it
 
 
@@ -41,8 +41,9 @@ class _Commands(click.Group):
 @click.pass_context
 def _root(context: click.Context) -> None:
     """Estimate attitude and calibrate magnetometers, live in ROS 2 or from recordings."""
-    if context.obj and context.invoked_subcommand in _START_UNCOMPILED:
-        context.with_resource(jit.Background(_PATIENCE))
+    name = context.invoked_subcommand
+    if context.obj and name in _START_UNCOMPILED:
+        context.with_resource(jit.Background(_START_UNCOMPILED[name], long_calls=name != "run"))
 
 
 @_root.result_callback()

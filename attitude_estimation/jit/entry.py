@@ -52,13 +52,14 @@ class Background:
     """Within this, what the cache lacks runs as plain Python while another process compiles it.
 
     Compiling begins once that has cost `patience` seconds, so brief work compiles nothing.
+    With `long_calls` the plain Python is rewritten to be faster, which takes a second at first.
     The two differ in rounding, so ATTITUDE_COMPILE=first, for results to the bit, turns this off.
     """
 
     active: ClassVar[list["Background"]] = []
 
-    def __init__(self, patience: float = 0.0) -> None:
-        self._patience = patience
+    def __init__(self, patience: float = 0.0, long_calls: bool = False) -> None:
+        self._patience, self.long_calls = patience, long_calls
         self._compiler = Compiler()
         self._jobs: list[Job] = []
 
@@ -146,7 +147,8 @@ class _Entry:
         job = self._job
         if job and not job.done.is_set():
             before = [(memory, memory.copy()) for memory in _writable(arguments)]
-            for attempt, refusals in ((self._on_views, Exception), (self._function, _REFUSALS)):
+            attempts: Any = [(self._on_views, Exception)] * self._background.long_calls
+            for attempt, refusals in (*attempts, (self._function, _REFUSALS)):
                 try:
                     with np.errstate(all="ignore"), _no_collection(), self._watching(job):
                         return attempt(*arguments)

@@ -2,6 +2,7 @@ import math
 import time
 
 import numpy as np
+import pytest
 
 from attitude_estimation.jit import Background
 
@@ -31,9 +32,10 @@ def test_no_call_is_lost_or_made_twice_at_the_change_over(installation):
     assert len(installation.files()) == 1
 
 
-def test_a_long_call_is_taken_back_and_made_compiled(installation):
+@pytest.mark.parametrize("long_calls", [False, True])
+def test_a_long_call_is_taken_back_and_made_compiled(installation, long_calls):
     tally = np.zeros(1, int)
-    with Background(patience=0.1):
+    with Background(0.1, long_calls):
         installation.load().count(tally, 10**11, 1.0)  # an hour of plain Python
     assert tally[0] == 1
 
@@ -48,7 +50,7 @@ def test_what_python_refuses_is_left_to_compiled_code_even_without_a_cache(insta
 
 def test_a_division_by_zero_needs_no_compiler_and_is_counted_once(installation):
     tally = np.zeros(2)
-    with Background(patience=60.0):
+    with Background(patience=60.0, long_calls=True):
         assert installation.load().share(tally) == math.inf
     assert tally[0] == 1 and not installation.files()
 
@@ -56,7 +58,7 @@ def test_a_division_by_zero_needs_no_compiler_and_is_counted_once(installation):
 def test_an_edit_under_a_running_process_does_not_reach_its_uncompiled_code(installation):
     answer, selector = installation.load().answer, installation.parts.Plain(1.0, 100.0)
     installation.edit("parts", "x + selector.offset", "x - selector.offset")
-    with Background(patience=60.0):
+    with Background(patience=60.0, long_calls=True):
         assert answer(selector, 10.0) == 21.0
 
 

@@ -41,7 +41,7 @@ def strict(self, *arguments, usual=entry._Entry._on_views):
         raise SystemExit(f"{self._function.__name__}: {error!r}")
 
 entry._Entry._on_views = strict
-with Background(patience=float("inf")) as background:
+with Background(float("inf"), long_calls=True) as background:
     pickle.dump((results(), background.spent), sys.stdout.buffer)
 """
 
