@@ -226,6 +226,7 @@ class Estimator:
                 self._catch_up()
                 parts.append(self._reader.take(None, 0))
                 self._jump_back()
+                more = True  # the samples that proved it
             elif last and not more:
                 timeline.close()
                 self._catch_up()

@@ -146,7 +146,7 @@ def compare(
         _take_recorded(block, result)
         for name, estimator in estimators.items():
             take(name, estimator.process(block))
-        if smoothing and smoothed is not None:
+        if smoothing and smoothed is not None and ("true" in block or "true" not in opening):
             take(SMOOTHED, smoothed)
             smoothed = None
     for name, estimator in estimators.items():

@@ -75,6 +75,13 @@ def test_long_blocks_are_the_callers_own_to_keep_and_to_change(seconds, monkeypa
     assert_same(Estimates.concatenate([*blocks, estimator.finish()]), expected)
 
 
+def test_a_jump_back_that_the_last_sample_proves_still_gives_its_rows():
+    settings = load_settings(None, {"acquisition.enabled": False})
+    times = np.r_[100:200, 0:4] * SECOND // 10
+    gyro = Stream(times, np.zeros((104, 3)), None, np.arange(104))
+    assert np.array_equal(Estimator(settings).run({"gyro": gyro}).times, times)
+
+
 def test_the_latest_estimate_outlasts_a_long_block_of_extrapolations():
     settings = load_settings(None, {})
     log = sensors(fly(settings, 100, 0.1, star=5))
