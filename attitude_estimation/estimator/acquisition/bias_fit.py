@@ -8,7 +8,9 @@ import math
 
 from attitude_estimation.estimator.acquisition import hypotheses
 from attitude_estimation.estimator.acquisition.hypotheses import Hypothesis, Problem
+from attitude_estimation.estimator.acquisition.verdict import needs_no_search
 from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node
+from attitude_estimation.estimator.tracking.track import Track
 from attitude_estimation.filters import ekf
 from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import compiled, kernel
@@ -20,6 +22,7 @@ from attitude_estimation.state.records import Member
 from attitude_estimation.structs import Array
 
 _ITERATIONS = 12
+_FEW_ITERATIONS = 2  # in which new nodes that agree with a guess are taken in
 _MAX_WANDER = 0.1**2  # rad^2 of gyro noise that one window may hold
 
 
@@ -100,6 +103,7 @@ def refine(
     nodes: Array[Node],
     guesses: Array[Hypothesis],
     works: Array[Work],
+    tracks: Array[Track],
     scale_variance: float,
 ) -> None:
     """Move each hypothesis to the nearest maximum of the likelihood.
@@ -112,10 +116,17 @@ def refine(
     span = (last.seen.time - nodes[0].seen.time) * 1e-9
     hypotheses.spread(sensors, last, problem.states, guesses, work)
     for h in range(len(guesses)):
-        guess = guesses[h]
-        for _ in range(_ITERATIONS):
+        hypotheses.give_up(guesses[h])
+    for h in range(len(guesses)):
+        guess, iterations = guesses[h], 0
+        while iterations < _ITERATIONS and not guess.converged:
+            if hypotheses.is_captured(guess, guesses[:h], span):
+                hypotheses.give_up(guess)
+                break
             hypotheses.begin_sweep(guess, problem, math.pi**2, work.weights)
             _sweep(sensors, nodes, scale_variance, problem, guess, work)
             hypotheses.improve(guess, so3.quaternion_at(guess.state.q, 0), work.weights, span)
-            if guess.converged:
-                break
+            iterations += 1
+        is_confirmed = h == 0 and iterations <= _FEW_ITERATIONS
+        if is_confirmed and needs_no_search(guess, nodes, tracks[0].window, problem.is_full):
+            return

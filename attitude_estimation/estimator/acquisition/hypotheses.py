@@ -1,12 +1,11 @@
-"""Finding the attitude from nothing: which hypotheses to try, and when to believe one."""
+"""Finding the attitude from nothing: which hypotheses to try, and the steps of their fit."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from attitude_estimation import rotations
-from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node, Window
+from attitude_estimation.estimator.acquisition.window import MAX_NODES, Node
 from attitude_estimation.estimator.ordering.events import SWITCH
 from attitude_estimation.filters import ekf, kalman
 from attitude_estimation.filters.family import Work
@@ -22,14 +21,11 @@ from attitude_estimation.state.records import Linearization, Member, Observation
 from attitude_estimation.structs import Array, Struct, array, as_bytes
 
 STARTS = 6  # spread about the last vector, since it leaves that turn open
-_RULED_OUT = 25.0  # in -2 log likelihood
+RULED_OUT = 25.0  # in -2 log likelihood
 _OUTLIER = 20.0  # chi-square of two degrees of freedom
-_LINEAR = math.radians(10.0)  # beyond this a filter's covariance cannot be trusted
-_ROUGH = math.radians(30.0)  # from this, a filter finds its way if its readings show every axis
-_COARSE_NODES = 12
+LINEAR = math.radians(10.0)  # beyond this a filter's covariance cannot be trusted
 _LEARNT = 0.96
-_SHARP = math.radians(0.7)
-_STALLED = 0.8  # of its sigma, that is left once a window has doubled in length
+_CAPTURED = 0.2  # rad from a sharp maximum: the next steps would only lead to it
 
 
 class Hypothesis(Struct):
@@ -53,15 +49,6 @@ class Problem(Struct):
     turns: Floats = array(MAX_NODES, 4)  # room for those of the nodes, under one hypothesis
 
 
-class Verdict(NamedTuple):
-    """The best hypothesis, and what the others say about it."""
-
-    best: int  # negative if the arithmetic failed for all
-    ambiguity: float  # rad^2 about the last vector, beyond its covariance
-    settled: bool
-    misfit: bool  # no hypothesis explains the window
-
-
 def modelled(sensors: Array[Tuned], member: Member, seen: Observation, q: Floats) -> Linearization:
     """An observation as a member would see it at an attitude."""
     linear = Linearization.zeros()[0]
@@ -74,7 +61,7 @@ def modelled(sensors: Array[Tuned], member: Member, seen: Observation, q: Floats
     return linear
 
 
-def take_fix(belief: Belief, linear: Linearization, states: Stamps, ambiguity: float) -> None:
+def take_fix(belief: Belief, linear: Linearization, states: Stamps, is_fitted: bool) -> None:
     """Move a belief to a tracker's fix. One that was merely vague learns from how far it moved."""
     fix, covariance = linear.seen, belief.covariance
     to_reference = rotations.to_matrix(fix.measured)
@@ -82,12 +69,12 @@ def take_fix(belief: Belief, linear: Linearization, states: Stamps, ambiguity: f
     H[:, states] = linear.columns[: linear.count].T
     miss, spread = rotations.difference(fix.measured, belief.q), H @ covariance @ H.T + noise
     precision = np.linalg.pinv(spread, hermitian=True)
-    is_linear = ambiguity == 0.0 and np.trace(spread) < math.pi**2
+    is_linear = not is_fitted and np.trace(spread) < math.pi**2
     estimated = [
         not block.considered for block in belief.layout.blocks.values() for _ in block.labels
     ]
     gain = covariance[3:] @ H.T @ precision * np.c_[estimated]
-    gain *= is_linear and miss @ precision @ miss < _RULED_OUT
+    gain *= is_linear and miss @ precision @ miss < RULED_OUT
     belief.x[3:] += gain @ miss
     belief.q = rotations.multiply(
         rotations.from_rotation_vector(-H[:, 3:] @ gain @ miss), fix.measured
@@ -220,9 +207,40 @@ def improve(guess: Hypothesis, q: Quaternion, errors: Floats, span: float) -> fl
     )
     for i in range(3, state.layout.states):
         state.x[i] += share * errors[i]
-    sigma = math.sqrt(abs(so3.trace(so3.block_at(state.P, 0, 0))))
-    guess.converged = size < min(0.2 * sigma, 0.01)
+    guess.converged = size < min(0.2 * attitude_sigma(guess), 0.01)
     return size
+
+
+@kernel
+def attitude_sigma(guess: Hypothesis) -> float:
+    return math.sqrt(abs(so3.trace(so3.block_at(guess.state.P, 0, 0))))
+
+
+@kernel
+def angle_between(one: Hypothesis, other: Hypothesis) -> float:
+    turn = so3.difference(so3.quaternion_at(one.state.q, 0), so3.quaternion_at(other.state.q, 0))
+    return so3.norm(turn)
+
+
+@kernel
+def give_up(guess: Hypothesis) -> None:
+    guess.cost, guess.converged = math.inf, False
+
+
+@kernel
+def is_captured(guess: Hypothesis, earlier: Array[Hypothesis], span: float) -> bool:
+    """Whether it is about to find a maximum again."""
+    for k in range(len(earlier)):
+        other = earlier[k]
+        if (
+            other.converged
+            and attitude_sigma(other) < LINEAR
+            and angle_between(guess, other) < _CAPTURED
+        ):
+            rate = so3.subtract(so3.vector_at(guess.state.x, 3), so3.vector_at(other.state.x, 3))
+            if span * so3.norm(rate) < _CAPTURED:
+                return True
+    return False
 
 
 @kernel
@@ -230,63 +248,3 @@ def sample_sigma(node: Node) -> float:
     reference = so3.vector_at(node.seen.reference, 0)
     noise = so3.trace(so3.block_at(node.seen.noise, 0, 0)) / 3
     return math.sqrt(noise / so3.dot(reference, reference))
-
-
-@kernel
-def _has_coarse_vectors(nodes: Array[Node]) -> bool:
-    """Whether, in the last minute, vectors stood in for readings that a filter makes more of."""
-    since, count = nodes[len(nodes) - 1].seen.time - 60_000_000_000, 0
-    for k in range(len(nodes)):
-        seen = nodes[k].seen
-        count += seen.time > since and not seen.modelled and sample_sigma(nodes[k]) > _LINEAR
-    return count >= _COARSE_NODES
-
-
-@kernel
-def judge(guesses: Array[Hypothesis], nodes: Array[Node], window: Window, is_full: bool) -> Verdict:
-    """Weigh refined hypotheses against each other."""
-    index, sigma, ambiguity, has_rival = _compare(guesses)
-    if index < 0:
-        return Verdict(index, ambiguity, False, False)
-    best, last = guesses[index], nodes[len(nodes) - 1]
-    span, white = (last.seen.time - nodes[0].seen.time) * 1e-9, so3.block_at(last.seen.noise, 0, 0)
-    has_floor = window.fits_all or last.seen.systematic > so3.trace(white) / 6
-    if has_floor and not window.marked_span < span < 2.0 * window.marked_span:
-        has_stalled = 0.0 < window.marked_span < span and sigma > _STALLED * window.marked_sigma
-        is_full = is_full or (has_stalled and window.marked_sigma < _LINEAR)
-        window.marked_span, window.marked_sigma = span, sigma
-    # A filter takes over once the turn about the vector is known about as well as one sample
-    # knows the other two, or as well as it ever will be.
-    enough = _LINEAR if is_full else min(max(_SHARP, 2 * sample_sigma(last)), _LINEAR)
-    enough = _ROUGH if _has_coarse_vectors(nodes) else enough
-    fits = best.outliers <= 0.3 * len(nodes)
-    settled = fits and best.converged and sigma < enough and not has_rival
-    return Verdict(index, ambiguity, settled, not fits and len(nodes) >= 8)
-
-
-@kernel
-def _compare(guesses: Array[Hypothesis]) -> tuple[int, float, float, bool]:
-    """The best hypothesis, its sigma and ambiguity, and whether another is still possible."""
-    index, least = -1, math.inf
-    for k in range(len(guesses)):
-        guess, P = guesses[k], guesses[k].state.P
-        # The first is the running guess, which wins a tie, so that the output does not hop about.
-        rank = guess.cost + (0.0 if guess.converged else 4.0) + (0.5 if k else 0.0)
-        sound = so3.is_positive_definite(so3.block_at(P, 0, 0)) and abs(guess.state.q[3]) < 2.0
-        if rank < least and sound and so3.is_positive_definite(so3.block_at(P, 3, 3)):
-            index, least = k, rank
-    best = guesses[max(index, 0)]
-    variance = so3.trace(so3.block_at(best.state.P, 0, 0))
-    scatter, total, has_rival = 0.0, 0.0, False
-    for k in range(len(guesses)):
-        excess = max(guesses[k].cost - best.cost, 0.0)
-        apart = so3.difference(
-            so3.quaternion_at(guesses[k].state.q, 0), so3.quaternion_at(best.state.q, 0)
-        )
-        square = so3.dot(apart, apart)
-        if math.isfinite(guesses[k].cost + square):
-            has_rival |= excess < _RULED_OUT and square > 9.0 * variance
-            weight = math.exp(-0.25 * excess)  # tempered: the costs are only approximate
-            scatter, total = scatter + weight * square, total + weight
-    ambiguity = scatter / total + (variance if variance > _LINEAR**2 else 0.0)
-    return index, math.sqrt(variance), ambiguity, has_rival

@@ -4,6 +4,7 @@ import numpy as np
 
 from attitude_estimation.estimator.acquisition import bias_fit, calibration, hypotheses, rate_fit
 from attitude_estimation.estimator.acquisition.hypotheses import STARTS, Hypothesis, Problem
+from attitude_estimation.estimator.acquisition.verdict import judge
 from attitude_estimation.estimator.acquisition.window import Node, open_window, window_nodes
 from attitude_estimation.estimator.tracking import output, torques
 from attitude_estimation.estimator.tracking.core import Core
@@ -53,7 +54,7 @@ def take_fix(core: Core) -> None:
     fix = track.pending[track.pending_done]
     linear = hypotheses.modelled(setup.tunings[0].sensors, core.members[0], fix, fix.measured)
     states = setup.design.indices[0][linear.states[: linear.count]]
-    hypotheses.take_fix(belief, linear, states, track.window.ambiguity)
+    hypotheses.take_fix(belief, linear, states, track.window.stop > track.window.first)
     if not setup.design.uses_gyro:  # the guess's rate may rest on a wrong attitude
         belief.restate(belief.layout["body.rate"], rate_variance(core) + track.recovery.drift**2)
     status = track.sensors[fix.group]
@@ -90,9 +91,8 @@ def fit(core: Core) -> None:
         window.fit_at = min(window.fit_at, window.stop + _NODES_BETWEEN_FITS)
     else:
         gyro = setup.settings.gyro
-        bias_fit.refine(
-            *given, 0.0 if fits_all or gyro.calibrate == "bias" else gyro.scale_sigma**2
-        )
+        scale_variance = 0.0 if fits_all or gyro.calibrate == "bias" else gyro.scale_sigma**2
+        bias_fit.refine(*given, core.tracks, scale_variance)
     running = core.tracks, core.members, design.uses_gyro
     if _adopt(problems, nodes, guesses, *running, own, prior.covariance) and _is_linear(
         core, nodes[-1]
@@ -156,7 +156,8 @@ def _adopt(
     """Put the best hypothesis in the running guess. Returns whether a filter can take over."""
     problem, track, guess, window = problems[0], tracks[0], members[0], tracks[0].window
     fitted = nodes[len(nodes) - problem.nodes :]
-    verdict = hypotheses.judge(guesses, fitted, window, problem.is_full)
+    verdict = judge(guesses, fitted, window, problem.is_full)
+    window.unrivalled = verdict.unrivalled
     if verdict.best < 0:
         return False
     best = guesses[verdict.best].state

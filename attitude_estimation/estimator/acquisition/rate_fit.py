@@ -145,7 +145,7 @@ def refine(
             span = (last.seen.time - stage[0].seen.time) * 1e-9
             load = _load(model, stage[0], last, last)
             if euler_model.is_beyond_reach(model.body, load, so3.vector_at(state.x, RATE), span):
-                guess.cost, guess.converged = math.inf, False
+                hypotheses.give_up(guess)
                 break
             is_last = is_whole and (size < 0.1 or iteration == _ITERATIONS - 1)
             problem.slack = 0.0 if is_last else _SLACK * min(size, 1.0)

@@ -52,6 +52,7 @@ class Window(Struct):
     momentum_sum: Floats = array(3)
     ambiguity: float  # rad^2 about `axis`, which the running guess cannot know that it lacks
     axis: Floats = array(3)
+    unrivalled: bool  # the last fit found one sharp maximum
     fitted: Floats = array(3, 3)  # the attitude's covariance at the last fit of all the states
     marked_span: float  # s: of an earlier fit, to tell whether waiting still helps
     marked_sigma: float
@@ -66,7 +67,7 @@ def open_window(window: Window, guess: Member, fits_all: bool) -> None:
     window.turn[:], window.x = rotations.IDENTITY, guess.x[:_GYRO_STATES]
     window.sensitivity[:] = window.angle_variance = window.ambiguity = window.marked_span = 0.0
     window.fitted[:] = 0.0
-    window.fits_all, window.calibrated = fits_all, False
+    window.fits_all, window.calibrated, window.unrivalled = fits_all, False, False
 
 
 def window_nodes(window: Window, ring: Array[Node]) -> Array[Node]:
