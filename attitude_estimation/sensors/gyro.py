@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from attitude_estimation import rotations
 from attitude_estimation.environment.randomness import random_numbers
+from attitude_estimation.jit import compiled
+from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.description import Sensor, Tuned
 from attitude_estimation.sensors.common.simulated import Simulated, Truth, quantise
@@ -102,7 +103,7 @@ class SimulatedGyro(Simulated):
         super().__init__(sensor, settings, blocks)
         self._drawn_bias = self._random.standard_normal(3)
         self._drawn_scale = self._random.standard_normal((3, 3))
-        self._bias_walk = np.zeros((1, 3))
+        self._bias_walk = np.zeros(3)
         self._scale_walk = np.zeros((1, 3, 3))
         self._scale_random: np.random.Generator | None = None
         self._last: tuple[int, Floats] | None = None  # time and attitude of the last sample
@@ -119,34 +120,33 @@ class SimulatedGyro(Simulated):
     def last_errors(self) -> dict[str, Floats]:
         gain = np.eye(3) + self._scale_error(np.eye(3), 0.0).T
         scale = (np.eye(3) - np.linalg.inv(gain))[SCALE_ROW, SCALE_COLUMN]
-        own = {"bias": self._fixed_bias() + self._bias_walk[0]}
+        own = {"bias": self._fixed_bias() + self._bias_walk}
         return {**super().last_errors(), **own, "scale": scale[:3], "misalignment": scale[3:]}
 
     def _measure(self, truth: Truth) -> tuple[Floats, None]:
-        dt = self._period * 1e-9
-        draws = self._random.standard_normal((len(truth.times), 2, 3))
-        # With each axis contiguous, NumPy's inner loops run along time and not over three numbers.
-        steps, white = draws.transpose(1, 2, 0).copy().swapaxes(1, 2)
-        walk = _walk(self._bias_walk, steps * (self._actual("rrw") * math.sqrt(dt)))
-        self._bias_walk = walk[-1:]
-        bias = self._fixed_bias() + walk
+        dt, count, true = self._period * 1e-9, len(truth.times), self._true
+        is_mean = self._stated.sampling == "mean"
+        reading = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
+        self._last = int(truth.times[-1]), truth.attitude[-1].copy()
+        is_scaled = any(true.scale) or true.scale_sigma or true.misalignment_sigma
+        if is_scaled or self._scale_random or self._actual("scale_walk"):
+            reading += self._scale_error(reading, dt)
+
+        history = np.empty((count + 1, 3))
+        history[0], bias = self.bias, history[1:]
+        draws = self._random.standard_normal((count, 2, 3))
+        sigmas = self._actual("rrw") * math.sqrt(dt), self._noise()
+        _add_noise(draws, *sigmas, is_mean, self._fixed_bias(), self._bias_walk, bias, reading)
         slow = [self.errors["instability"]] if "instability" in self.errors else []
         if "thermal" in self.errors:
             slow.append(self.errors["thermal"] * true_warming(self._settings, truth.times))
-        stepped = sum(slow, bias[1:])
-        stepped = self._with_fault(stepped) if self._true.fault == "bias_step" else stepped
-        self._bias_history = truth.times, np.concatenate([self.bias[None], stepped])
-        self.bias = stepped[-1]
-
-        is_mean = self._stated.sampling == "mean"
-        rate = (self._mean_rate(truth) if is_mean else truth.rate) @ self._to_body
-        self._last = int(truth.times[-1]), truth.attitude[-1:].copy()
-        seen_bias = sum(slow, 0.5 * (bias[:-1] + bias[1:]) if is_mean else bias[1:])
-        true = self._true
-        is_scaled = any(true.scale) or true.scale_sigma or true.misalignment_sigma
-        if is_scaled or self._scale_random or self._actual("scale_walk"):
-            rate += self._scale_error(rate, dt)
-        return rate + seen_bias + white * self._noise(), None
+        for error in slow:
+            bias += error
+            reading += error
+        if true.fault == "bias_step":
+            bias[:] = self._with_fault(bias)
+        self._bias_history, self.bias = (truth.times, history), bias[-1].copy()
+        return reading, None
 
     def _noise(self) -> float:
         dt = self._period * 1e-9
@@ -160,19 +160,13 @@ class SimulatedGyro(Simulated):
 
     def _mean_rate(self, truth: Truth) -> Floats:
         """The constant rate that gives each step's turn. The very first sample has no step."""
-        time, attitude = self._last or (truth.times[0] - self._period, truth.attitude[:1])
-        attitudes = np.asfortranarray(np.concatenate([attitude, truth.attitude]))
-        dt = (truth.times - np.concatenate([[time], truth.times[:-1]]))[:, None] * 1e-9
-        step = rotations.multiply(rotations.conjugate(attitudes[:-1]), attitudes[1:])
-        turn = rotations.to_rotation_vector(step)
-        if np.abs(truth.rate).max() * dt.max() > 1.5:  # attitudes do not show whole turns
-            axis = rotations.normalize(turn + 1e-12 * truth.rate + 1e-100)
-            missing = np.sum(axis * (truth.rate * dt - turn), axis=1, keepdims=True)
-            turn += axis * math.tau * np.rint(missing / math.tau)
-        rate = turn / dt
+        before = self._last or (int(truth.times[0]) - self._period, truth.attitude[0].copy())
+        mean = truth.rate.copy()
+        steps = np.ascontiguousarray(truth.times), np.ascontiguousarray(truth.attitude)
+        _average_rates(*before, *steps, mean)
         if self._last is None:
-            rate[0] = truth.rate[0]
-        return np.asarray(rate)
+            mean[0] = truth.rate[0]
+        return mean
 
     def _scale_error(self, rate: Floats, dt: float) -> Floats:
         true = self._true
@@ -182,14 +176,48 @@ class SimulatedGyro(Simulated):
         if density := dt and self._actual("scale_walk"):
             self._scale_random = self._scale_random or random_numbers(self._settings, "gyro scale")
             steps = self._scale_random.standard_normal((len(rate), 3, 3)) * density * math.sqrt(dt)
-            walk = _walk(self._scale_walk, steps)
+            walk = np.cumsum(np.concatenate([self._scale_walk, steps]), axis=0)
             error += np.einsum("nij,nj->ni", walk[1:] - walk[0], rate)
             self._scale_walk = walk[-1:]
         return np.asarray(error)
 
 
-def _walk(start: Floats, steps: Floats) -> Floats:
-    return np.cumsum(np.concatenate([start, steps]), axis=0)
+@compiled
+def _average_rates(
+    time: int, attitude: Floats, times: Stamps, attitudes: Floats, rates: Floats
+) -> None:
+    """Put in place of each rate the mean since the attitude before it."""
+    last = so3.quaternion_at(attitude, 0)
+    for k in range(len(times)):
+        q, dt = so3.quaternion_at(attitudes[k], 0), (times[k] - time) * 1e-9
+        turn = so3.to_rotation_vector(so3.multiply(so3.conjugate(last), q))
+        rough = so3.scale(dt, so3.vector_at(rates[k], 0))
+        if so3.dot(rough, rough) > 1.5**2:  # attitudes do not show whole turns
+            axis = so3.unit(so3.add(turn, so3.scale(1e-12, rough)))
+            missing = math.floor(so3.dot(axis, so3.subtract(rough, turn)) / math.tau + 0.5)
+            turn = so3.add(turn, so3.scale(math.tau * missing, axis))
+        so3.put_vector(rates[k], 0, so3.scale(1.0 / dt, turn))
+        time, last = times[k], q
+
+
+@compiled
+def _add_noise(
+    draws: Floats,
+    step_sigma: float,
+    white_sigma: float,
+    is_mean: bool,
+    fixed: Floats,
+    walk: Floats,
+    biases: Floats,
+    readings: Floats,
+) -> None:
+    """Go on with the bias's `walk`, note the `biases`, and add them and white noise to readings."""
+    for k in range(len(draws)):
+        for axis in range(3):
+            step = step_sigma * draws[k, 0, axis]
+            walk[axis] += step
+            biases[k, axis] = bias = fixed[axis] + walk[axis]
+            readings[k, axis] += bias - 0.5 * is_mean * step + white_sigma * draws[k, 1, axis]
 
 
 GYRO = Sensor(

@@ -13,6 +13,8 @@ import numpy as np
 from attitude_estimation import environment, rotations
 from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.errors import InputError
+from attitude_estimation.jit import compiled
+from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.samples import NANOSECONDS, Floats, Stamps, Stream
 from attitude_estimation.sensors.common.description import Sensor
 from attitude_estimation.sensors.common.true_errors import TrueErrors
@@ -53,6 +55,13 @@ def quantise(values: Floats, resolution: float, limit: float) -> Floats:
 def _mounted(mounting: tuple[float, ...]) -> tuple[Floats, Floats]:
     q = rotations.normalize(mounting)
     return q, rotations.to_matrix(q)
+
+
+@compiled
+def _turn_to_sensor(attitudes: Floats, q_body_sensor: Floats, vectors: Floats) -> None:
+    for k in range(len(vectors)):
+        q = so3.multiply(so3.quaternion_at(attitudes[k], 0), so3.quaternion_at(q_body_sensor, 0))
+        so3.put_vector(vectors[k], 0, so3.rotate(so3.conjugate(q), so3.vector_at(vectors[k], 0)))
 
 
 class Simulated(ABC):
@@ -152,10 +161,15 @@ class Simulated(ABC):
         return environment.Ephemeris(self._settings).over(truth.times)[1]
 
     def _in_sensor_axes(self, attitude: Floats, vectors_reference: Any) -> Floats:
-        return rotations.rotate(rotations.conjugate(attitude), vectors_reference) @ self._to_body
+        vectors = np.empty((len(attitude), 3))
+        vectors[:] = vectors_reference
+        _turn_to_sensor(np.ascontiguousarray(attitude), self._q_body_sensor, vectors)
+        return vectors
 
     def _white(self, count: int, width: int = 3) -> Floats:
-        return np.asarray(self._random.standard_normal((count, width)) * self._noise())
+        noise = self._random.standard_normal((count, width))
+        noise *= self._noise()
+        return noise
 
     def _due(self, truth: Truth) -> Truth:
         if not len(truth.times):
