@@ -194,11 +194,13 @@ class Estimator:
         return prior
 
     def _start(self) -> None:
-        self._core = requests.start(self._prior, self._wants)
+        beginning = requests.beginning(self._prior, self._wants)
+        self._core = Core(beginning.setup, self._wants)
+        self._core.restore(beginning)
         self._reader = RingReader(self._core)
         self._position = FIRST
         self._latest = None
-        self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, self._core.snapshot())]
+        self._checkpoints: list[tuple[int, Snapshot]] = [(FIRST, beginning)]
         self._make_room()
 
     def _make_room(self) -> None:

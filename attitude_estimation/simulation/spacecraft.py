@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,9 +36,6 @@ class Spacecraft:
         self.time = start_time(settings)
         self.momentum = np.array(settings.spacecraft.wheel_momentum)
         self._settings, self._step = settings, step_of(settings)
-        self._ephemeris = (
-            environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
-        )
         blocks = true_blocks(settings, "body") if blocks is None else blocks
         self._errors = TrueErrors([b for b in blocks if b.name != "body.inertia"], settings)
         self._inertia_error = [block for block in blocks if block.name == "body.inertia"]
@@ -58,6 +56,11 @@ class Spacecraft:
             describe_body(self._bodies[0], self.inertia, settings)
             if self._inertia_error:
                 self.errors["body.inertia"] = self.inertia[INERTIA_ROW, INERTIA_COLUMN]
+
+    @cached_property
+    def _ephemeris(self) -> environment.Ephemeris | None:
+        settings = self._settings
+        return environment.Ephemeris(settings) if environment.has_ephemeris(settings) else None
 
     @property
     def inertia(self) -> Floats:
@@ -133,8 +136,9 @@ class Spacecraft:
         """Attitude and rate of the guidance; `orbital` is the orbital frame's, if at hand."""
         simulation = self._settings.simulation
         if simulation.motion == "earth_pointing":
-            assert self._ephemeris
-            orbital = orbital or guidance.orbital_motion(self._ephemeris, times)
+            if orbital is None:
+                assert self._ephemeris
+                orbital = guidance.orbital_motion(self._ephemeris, times)
             return guidance.offset_from(orbital, self._first)
         if simulation.motion == "slews":
             seconds = np.asarray((times - start_time(self._settings)) * 1e-9, dtype=float)

@@ -12,7 +12,7 @@ from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import loop, output
 from attitude_estimation.estimator.tracking.conditioning import Anywhere, OnGround
 from attitude_estimation.estimator.tracking.standby import Standby
-from attitude_estimation.estimator.tracking.track import NO_REQUEST, TRACKING, Track, start_track
+from attitude_estimation.estimator.tracking.track import NO_REQUEST, TRACKING, Track
 from attitude_estimation.estimator.tracking.tuning import Tuning, tune
 from attitude_estimation.filters import catalog, gyro_model
 from attitude_estimation.filters.catalog import Design
@@ -85,7 +85,8 @@ def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> 
 class Core:
     """All that changes lies in the track and the members, so that a snapshot is two copies."""
 
-    def __init__(self, prior: Prior, wants: Wants) -> None:
+    def __init__(self, setup: Setup, wants: Wants) -> None:
+        """Room for a filter, to be filled by `restore`."""
         self.wants = wants
         self.works, self.problems = Work.empty(), Problem.empty()
         self.rings = loop.Rings(
@@ -95,15 +96,12 @@ class Core:
             output.Taped.empty(),
             Node.empty(CAPACITY),
         )
-        self.start = prior.belief  # what was known when the acquisition began; never written to
+        self.start = setup.prior.belief  # what an acquisition began from; never written to
         self.history: list[tuple[int, dict[str, Parameter]]] = []
         self.tracks = Track.zeros()
         self._memory = as_bytes(self.tracks)[0].data
         self.track, self._request = self.tracks[0], self.tracks["request"]
-        start_track(self.track)
-        self.track.context.on_ground = prior.settings.frame == "map"
-        self.track.recovery.gate_armed = prior.settings.acquisition.enabled
-        self._install(setup_of(prior, prior.settings.acquisition.enabled, False, wants))
+        self._install(setup)
 
     def snapshot(self) -> Snapshot:
         memory = bytes(self._memory), self._changing.tobytes(), self._standby_memory.tobytes()
@@ -192,7 +190,8 @@ class Core:
             self._standby_memory = self._standby_memory[:, :-unused]
         track.step.mounting = setup.tunings[0].sensors[GYRO].to_body
         track.context.has_gravity &= design.uses_gyro
-        conditioner = OnGround() if track.context.on_ground and design.uses_gyro else Anywhere()
+        on_ground = setup.settings.frame == "map" and design.uses_gyro
+        conditioner = OnGround() if on_ground else Anywhere()
         variant = type(design.family).__name__ + type(conditioner).__name__
         self._loop = compiled_variant(loop.advance, variant)
         self._arguments = (

@@ -1,11 +1,13 @@
 """The answers to the rare requests of the loop, which need NumPy."""
 
+from functools import lru_cache
+
 from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import rest
 from attitude_estimation.estimator.ground import restarts as ground_restarts
 from attitude_estimation.estimator.ordering.timeline import Timeline
 from attitude_estimation.estimator.tracking import restarts, standby
-from attitude_estimation.estimator.tracking.core import Core, Wants
+from attitude_estimation.estimator.tracking.core import Core, Snapshot, Wants, setup_of
 from attitude_estimation.estimator.tracking.track import (
     ADRIFT,
     ALIGNED,
@@ -23,6 +25,7 @@ from attitude_estimation.estimator.tracking.track import (
     RELEARN,
     TIMER,
     TRACKING,
+    start_track,
 )
 from attitude_estimation.filters.gyroless import Gyroless
 from attitude_estimation.filters.prior import Prior
@@ -31,11 +34,16 @@ from attitude_estimation.samples import NANOSECONDS, NEVER
 _PARAMETER_SPACING = 60  # they are noted each time that the run has grown by this part of itself
 
 
-def start(prior: Prior, wants: Wants) -> Core:
-    """A core that has seen nothing."""
-    core = Core(prior, wants)
-    phase.restart(core, prior.belief.copy(), forget=prior.settings.acquisition.enabled)
-    return core
+@lru_cache(maxsize=16)
+def beginning(prior: Prior, wants: Wants) -> Snapshot:
+    """Of a core that has seen nothing."""
+    acquires = prior.settings.acquisition.enabled
+    core = Core(setup_of(prior, acquires, False, wants), wants)
+    start_track(core.track)
+    core.track.context.on_ground = prior.settings.frame == "map"
+    core.track.recovery.gate_armed = acquires
+    phase.restart(core, prior.belief.copy(), forget=acquires)
+    return core.snapshot()
 
 
 def _on_timer(core: Core) -> None:
