@@ -6,8 +6,9 @@ An array of several dimensions becomes a sequence of its rows.
 
 from collections.abc import Callable
 from ctypes import Structure, c_bool, c_char, c_double, c_int64, c_uint8
-from functools import cache
+from functools import cache, partial
 from math import prod
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,26 @@ class _Many:
         return self._made.setdefault(index, self._make(self._memory[at * size : (at + 1) * size]))
 
 
+class _ManyRows(_Many):
+    """Of numbers, where a row is made as quickly as it would be looked up."""
+
+    def __init__(self, dtype: Any, shape: tuple[int, ...], memory: memoryview) -> None:
+        super().__init__(dtype, shape, memory)
+        self._numbers, (self._count, self._width) = memory.cast(dtype.char), shape
+
+    def __getitem__(self, index: Any) -> Any:
+        if type(index) is int and 0 <= index < self._count:
+            return self._numbers[index * self._width : (index + 1) * self._width]
+        return super().__getitem__(index)
+
+
 def _maker(dtype: Any, shape: tuple[int, ...]) -> Maker:
     if not shape:
         return _struct_type(dtype).over  # type: ignore[no-any-return]
     if len(shape) == 1 and not dtype.names:
-        return lambda memory: memory.cast(dtype.char)
+        return methodcaller("cast", dtype.char)
     if shape[0] > _FEW:
-        return lambda memory: _Many(dtype, shape, memory)
+        return partial(_ManyRows if len(shape) == 2 and not dtype.names else _Many, dtype, shape)
     make, size = _maker(dtype, shape[1:]), dtype.itemsize * prod(shape[1:])
 
     def make_all(memory: memoryview) -> _Few:

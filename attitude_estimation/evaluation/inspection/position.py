@@ -6,6 +6,7 @@ clock in the field's strength along the orbit.
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -104,13 +105,14 @@ def _wrong_clock(log: Mapping[str, Stream], settings: Settings) -> Mistake | Non
     model, epoch = geomagnetism.FieldModel(settings.field), environment.epoch_stamp(settings)
     places = {"pos": found} if (found := references.logged_positions(log, settings)) else {}
 
+    @cache
     def strength(offset: float) -> Floats:
         """Of the model field at each reading, if `offset` is added to the position's stamps."""
         earlier, strengths = mag.times - round(offset * NANOSECONDS), np.full(len(mag), np.nan)
         if served := references.positions_at(earlier, places, settings):
             known, position = served
             unix = to_unix((mag.times if is_inertial else earlier)[known], epoch)
-            strengths[known] = np.linalg.norm(field_in_orbit(model, unix, position), axis=1)
+            strengths[known] = _field_strength(model, unix, position)
         return strengths
 
     offset, sigma = _fit_offset(mag, strength)
@@ -133,6 +135,14 @@ def _wrong_clock(log: Mapping[str, Stream], settings: Settings) -> Mistake | Non
     if is_scale and offset > 0 and settings.input.time.scale in ("", "utc"):
         return text, {"input.time.scale": scale}
     return f"{text} Check the recording's clock, and the age of the orbit's elements.", {}
+
+
+def _field_strength(model: geomagnetism.FieldModel, unix: Stamps, position: Floats) -> Floats:
+    """Along an orbit, in the order of time. Within a second it follows a line to 0.1 nT."""
+    second, is_knot = unix // NANOSECONDS, np.ones(len(unix), dtype=bool)
+    is_knot[1:-1] = second[:-2] != second[2:]
+    strength = np.linalg.norm(field_in_orbit(model, unix[is_knot], position[is_knot]), axis=1)
+    return np.interp(unix - unix[0], unix[is_knot] - unix[0], strength) if len(unix) else strength
 
 
 def _fit_offset(mag: Stream, strength: Callable[[float], Floats]) -> tuple[float, float]:

@@ -251,13 +251,14 @@ class _Search:
         """Up or down, for as long as each step helps."""
         start = changes
         for factor in (step,) if candidate.kind == Kind.WEIGHT else (step, 1 / step):
-            while (
-                self._gain(changes, moved := self._times(changes, candidate, factor), candidate)
-                > _NOTICEABLE
-            ):
-                changes = moved
+            moved = self._times(changes, candidate, factor)
+            while (gain := self._gain(changes, moved, candidate)) > _NOTICEABLE:
+                changes, moved = moved, self._times(moved, candidate, factor)
             if changes != start:
                 return changes
+            # The likelihood is concave in a size's logarithm: down gains no more than up has lost.
+            if moved != start and gain > -_NOTICEABLE and candidate.kind != Kind.TIME:
+                break
         is_gyro_noise = candidate.keys[0] in ("gyro.arw", "gyro.rrw") and step == _COARSE_STEP
         if is_gyro_noise and self._likelihood.run(changes).is_overconfident:
             for leap in (self._times(changes, candidate, factor) for factor in _LEAPS):
