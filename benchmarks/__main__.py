@@ -14,6 +14,7 @@ from pathlib import Path
 
 from attitude_estimation.errors import InputError
 from attitude_estimation.evaluation.report.content import Table, cell_text
+from benchmarks import release
 
 HERE = Path(__file__).parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -71,6 +72,7 @@ def main() -> int:
     options = parser.parse_args()
     for name in set(options.names) - set(known):
         parser.error(f"no benchmark '{name}'; there are: {', '.join(known)}")
+    release.write_bytecode(release.ROOT)
     if options.here:
         for name in options.names or known:
             run_here(name)

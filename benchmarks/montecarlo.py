@@ -35,13 +35,17 @@ def run() -> list[Table]:
     job, packages = jobs.magnetometer(), {"ours": release.ROOT}
     with suppress(InputError):  # outside a clone
         packages["first"] = release.unpacked()
-    seconds = {
-        runs: best_of({k: partial(_wall_seconds, at, runs) for k, at in packages.items()}, rounds)
-        for runs, rounds in _ROUNDS.items()
-    }
+
+    def peer_step() -> float:
+        return min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(10))
+
+    seconds = {}
+    for runs, rounds in _ROUNDS.items():
+        commands = {name: partial(_wall_seconds, at, runs) for name, at in packages.items()}
+        seconds[runs] = best_of({**commands, "peer": peer_step}, rounds)
     start_up, few, one = (seconds[runs]["ours"] for runs in _ROUNDS)
     two = _wall_seconds(release.ROOT, RUNS, cores=2)
-    peer = min(with_filterpy.ukf(job.head(300), job.settings)[1] for _ in range(40))
+    peer = min(own["peer"] for own in seconds.values())
 
     comparisons = {}
     for runs in (RUNS, FEW_RUNS):
@@ -57,6 +61,6 @@ def run() -> list[Table]:
         f"clock from start to exit. With `--jobs 1`, {RUNS:,} runs take {one:.1f} s at their best "
         f"of {_ROUNDS[RUNS]}, {FEW_RUNS} take {few:.1f} s at their best of {_ROUNDS[FEW_RUNS]}, "
         f"and two {start_up:.1f} s. filterpy's UKF step, with no simulation or statistics, takes "
-        f"{number(1e6 * peer, 3)} us at its best of 40."
+        f"{number(1e6 * peer, 3)} us at its best, of ten tries after each of those commands."
     )
     return [ratios("Monte Carlo", comparisons, note)]

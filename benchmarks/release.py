@@ -1,5 +1,6 @@
 """The first release, as a peer."""
 
+import compileall
 import subprocess
 from pathlib import Path
 
@@ -17,4 +18,10 @@ def unpacked() -> Path:
     folder = ROOT / "out" / _COMMIT
     folder.mkdir(parents=True, exist_ok=True)
     subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+    write_bytecode(folder)
     return folder
+
+
+def write_bytecode(root: Path) -> None:
+    """As pip does. Else, under PYTHONDONTWRITEBYTECODE, every start would parse all sources."""
+    compileall.compile_dir(root / "attitude_estimation", quiet=1)
