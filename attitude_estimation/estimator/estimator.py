@@ -308,7 +308,7 @@ class InnovationsEstimator(Estimator):
 
 
 class LikelihoodEstimator(Estimator):
-    """Gives all of the innovations, and no other details."""
+    """Gives all of the innovations. Without `details` it need not give any estimate."""
 
     _always = Wants(innovations=True, likelihoods=True)
 

@@ -35,7 +35,7 @@ class Wants(NamedTuple):
     tapes: bool = False
     history: bool = False
     innovations: bool = False
-    likelihoods: bool = False  # the innovations' angles and determinants
+    likelihoods: bool = False  # the innovations' angles and determinants; alone, without the rows
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,12 @@ def setup_of(prior: Prior, acquiring: bool, fallen_back: bool, wants: Wants) -> 
     design = catalog.design(prior, catalog.GUESS if acquiring else name, propagation)
     tunings = tune(prior, design)
     tuning = tunings[0]
+    standby = catalog.standby(prior) if design.uses_gyro else None
+    tuning.rows = wants.details or not wants.likelihoods or bool(standby)  # which learns from them
     tuning.details, tuning.innovations = wants.details, wants.innovations
-    tuning.likelihoods, tuning.tapes, tuning.fallen_back = (
-        wants.likelihoods,
-        wants.tapes,
-        fallen_back,
-    )
-    return Setup(
-        prior, design, tunings, fallen_back, catalog.standby(prior) if design.uses_gyro else None
-    )
+    tuning.likelihoods, tuning.tapes = wants.likelihoods, wants.tapes
+    tuning.fallen_back = fallen_back
+    return Setup(prior, design, tunings, fallen_back, standby)
 
 
 class Core:

@@ -141,4 +141,4 @@ def take(
         track.phase = ACQUIRING if tuning.acquires else TRACKING
         track.filter_time = track.tracking_since = track.first_time = track.now
     track.catching_up = moves and track.phase != WAITING
-    track.written.row_due |= track.phase != WAITING
+    track.written.row_due |= tuning.rows & (track.phase != WAITING)

@@ -25,6 +25,7 @@ class Tuning(Struct):
     fallen_back: bool
     adapts_model: bool
     acquires: bool
+    rows: bool
     details: bool
     innovations: bool
     likelihoods: bool

@@ -90,6 +90,14 @@ def test_a_tracker_stated_far_too_noisy_is_not_blamed_on_the_gyro(replay, log):
     assert not summary["suggested"]["changes"]
 
 
+def test_the_smoother_is_scored_when_the_truth_begins_after_the_first_block(log):
+    late = log | {"true": log["true"][2000:]}
+    middle = log["true"].times[1000]
+    blocks = [delivered_between(late, *span) for span in ((0, middle), (middle, np.inf))]
+    scores = compare(blocks, SETTINGS, ["ekf"], smoothing=True).scores
+    assert scores["smoothed"].error.rms < scores["ekf"].error.rms
+
+
 def test_without_truth_the_distance_from_the_smoother_is_what_theory_gives(replay, log):
     arguments = "--no-report", "--smooth"
     known = replay(log, *arguments)["estimates"]
