@@ -6,6 +6,8 @@ estimate, so the filter cannot learn the turn about r from its own corrections.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from attitude_estimation.filters import gyro_model, kalman
 from attitude_estimation.filters.family import (
     CORRECT,
@@ -16,7 +18,7 @@ from attitude_estimation.filters.family import (
     move,
     observation_noise,
 )
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, loops_for, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -61,10 +63,22 @@ def _propagate_rows(P: Floats, work: Work, angle_variance: float, driving: int) 
     so3.put_block(P, 0, 0, so3.symmetric(so3.matrix_add(attitude, noise)))
 
 
-@routine
-def _propagate_many(member: Member, work: Work, dt: float, angle_variance: float) -> None:
+def _propagate_in_numpy(member: Member, work: Work, angle_variance: float) -> None:
+    n, driving = member.layout.states, slice(BIAS, member.layout.driving)
+    P, G = np.asarray(member.P)[:n, :n], np.asarray(work.coupling)[driving]
+    walk = 0.5 * np.asarray(work.walk)[driving, None] * G
+    after = P[:, :3] + P[:, driving] @ G
+    attitude = after[:3] + G.T @ (after[driving] + 0.5 * walk)
+    after[BIAS:] *= np.asarray(work.decay)[BIAS:n, None]
+    after[driving] += walk
+    after[:3] = 0.5 * (attitude + attitude.T) + angle_variance * np.eye(3)
+    P[:, :3], P[:3] = after, after.T
+
+
+@loops_for(_propagate_in_numpy)
+def _propagate_many(member: Member, work: Work, angle_variance: float) -> None:
+    """The attitude's covariance with every state."""
     P, driving = member.P, member.layout.driving
-    gyro_model.plan_processes(member, dt, work)
     _propagate_rows(P, work, angle_variance, driving)
     for i in range(driving, member.layout.states):
         after = so3.vector_at(P[i], 0)
@@ -73,14 +87,15 @@ def _propagate_many(member: Member, work: Work, dt: float, angle_variance: float
         after = so3.scale(work.decay[i], after)
         so3.put_vector(P[i], 0, after)
         P[0, i], P[1, i], P[2, i] = after
-    kalman.follow_processes(member, work, BIAS)
 
 
 @kernel
 def propagate_covariance(member: Member, work: Work, dt: float, angle_variance: float) -> None:
     """P = F P F' + Q, where F is diagonal but for `work.coupling` in its first rows."""
     if member.layout.states > BASIC:
-        _propagate_many(member, work, dt, angle_variance)
+        gyro_model.plan_processes(member, dt, work)
+        _propagate_many(member, work, angle_variance)
+        kalman.follow_processes(member, work, BIAS)
         return
     gyro_model.plan_bias_walk(member, dt, work)
     _propagate_rows(member.P, work, angle_variance, BASIC)  # a known size, which is unrolled

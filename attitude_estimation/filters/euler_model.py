@@ -12,7 +12,7 @@ from attitude_estimation.environment import rigid_body
 from attitude_estimation.environment.rigid_body import Load, RigidBody
 from attitude_estimation.filters import kalman
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, loops_for, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
 from attitude_estimation.samples import Floats
@@ -246,11 +246,20 @@ def linearised_step(
     return q, rate
 
 
-@routine
-def carry_covariance(member: Member, work: Work, dt: float) -> None:
-    """P = F P F' after `linearised_step`, and the blocks' own processes."""
+def _carry_in_numpy(member: Member, work: Work) -> None:
+    n, driving = member.layout.states, member.layout.driving
+    P, F = np.asarray(member.P), np.asarray(work.root)[:driving, :BASIC].T
+    rows = F @ P[:driving, :n]
+    corner = rows[:, :driving] @ F.T
+    rows[:, :BASIC] = 0.5 * (corner + corner.T)
+    rows[:, BASIC:] *= work.decay[BASIC:n]
+    P[:BASIC, :n], P[:n, :BASIC] = rows, rows.T
+
+
+@loops_for(_carry_in_numpy)
+def _carry_motion(member: Member, work: Work) -> None:
+    """The covariance of the attitude and the rate with every state."""
     layout, P, transition, rows = member.layout, member.P, work.root, work.points
-    kalman.plan_processes(layout, dt, work)
     for i in range(BASIC):
         for j in range(layout.states):
             rows[i, j] = 0.0
@@ -265,4 +274,11 @@ def carry_covariance(member: Member, work: Work, dt: float) -> None:
             P[i, j] = P[j, i] = total
         for j in range(BASIC, layout.states):
             P[i, j] = P[j, i] = rows[i, j] * work.decay[j]
+
+
+@kernel
+def carry_covariance(member: Member, work: Work, dt: float) -> None:
+    """P = F P F' after `linearised_step`, and the blocks' own processes."""
+    kalman.plan_processes(member.layout, dt, work)
+    _carry_motion(member, work)
     kalman.follow_processes(member, work, BASIC)

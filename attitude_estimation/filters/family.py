@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from attitude_estimation.environment.rigid_body import RigidBody
-from attitude_estimation.jit import Method, kernel, routine
+from attitude_estimation.jit import Method, kernel, loops_for
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Quaternion
 from attitude_estimation.samples import Floats
@@ -109,7 +109,12 @@ def _copy_states(target: Member, source: Member, states: int) -> None:
             target.P[i, j] = source.P[i, j]
 
 
-@routine
+def _copy_in_numpy(target: Member, source: Member) -> None:
+    n = source.layout.states
+    target.x[:n], np.asarray(target.P)[:n, :n] = source.x[:n], np.asarray(source.P)[:n, :n]
+
+
+@loops_for(_copy_in_numpy)
 def _copy_many_states(target: Member, source: Member) -> None:
     states = source.layout.states
     for i in range(states):

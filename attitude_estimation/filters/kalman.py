@@ -1,9 +1,12 @@
 """The Kalman update for a measurement of three numbers, the blocks' own processes, and Cholesky."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from attitude_estimation.filters.family import Work
-from attitude_estimation.jit import kernel, routine
+from attitude_estimation.jit import kernel, loops_for, routine
 from attitude_estimation.rotations import scalar as so3
 from attitude_estimation.rotations.scalar import Matrix, Vector
 from attitude_estimation.samples import Floats
@@ -45,7 +48,21 @@ def _update(
             P[i, j] = P[j, i] = P[i, j] - so3.dot(gain, so3.vector_at(cross[j], 0))
 
 
-@routine
+def _update_in_numpy(
+    member: Member, work: Work, lower: Vector, precision: Vector, innovation: Vector
+) -> None:
+    n, root = member.layout.states, np.sqrt(np.abs(precision))
+    cross: Any = np.asarray(work.cross)[:n].T
+    rows = root[:, None] * decorrelate(lower, cross)
+    correction, loss = root * innovation @ rows, rows.T @ rows
+    if member.layout.considers:
+        (considered,) = np.nonzero(member.layout.considered[:n])
+        correction[considered] = loss[considered[:, None], considered] = 0.0
+    work.correction[:n] = correction
+    np.asarray(member.P)[:n, :n] -= loss
+
+
+@loops_for(_update_in_numpy)
 def _update_many(
     member: Member, work: Work, lower: Vector, precision: Vector, innovation: Vector
 ) -> None:
@@ -68,7 +85,20 @@ def _update_many(
                 row[j] -= a * x[j] + b * y[j] + c * z[j]
 
 
-@routine
+def _add_columns_in_numpy(member: Member, work: Work, covariance: Matrix) -> Matrix:
+    linear, n = work.linear, member.layout.states
+    states, H = (
+        np.asarray(linear.states)[: linear.count],
+        np.asarray(linear.columns)[: linear.count].T,
+    )
+    cross = np.asarray(work.cross)[:n]
+    total = H @ cross[states]
+    cross += np.asarray(member.P)[:n, states] @ H.T
+    total += (H @ cross[states]).T
+    return so3.symmetric((total + covariance).tolist())
+
+
+@loops_for(_add_columns_in_numpy)
 def add_columns(member: Member, work: Work, covariance: Matrix) -> Matrix:
     """Add the columns of `work.linear` to `work.cross`, and to the innovation's covariance."""
     linear, cross = work.linear, work.cross
@@ -124,7 +154,15 @@ def plan_processes(layout: Offsets, dt: float, work: Work) -> None:
         work.decay[i], work.walk[i] = 1.0 - lost, layout.variance[i] * lost * (2.0 - lost)
 
 
-@routine
+def _follow_in_numpy(member: Member, work: Work, first: int) -> None:
+    own = slice(first, member.layout.states)
+    P, decay = np.asarray(member.P), np.asarray(work.decay)[own]
+    np.asarray(member.x)[own] *= decay
+    P[own, own] *= decay[:, None] * decay
+    P.reshape(-1)[:: len(P) + 1][own] += work.walk[own]
+
+
+@loops_for(_follow_in_numpy)
 def follow_processes(member: Member, work: Work, first: int) -> None:
     """Let the states from `first` on decay and wander, apart from the earlier ones."""
     P, decay, n = member.P, work.decay, member.layout.states

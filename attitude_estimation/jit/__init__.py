@@ -6,7 +6,7 @@ compiled, here or in the `background`.
 """
 
 from attitude_estimation.jit.entry import Background, compiled, compiled_variant, is_compiling
-from attitude_estimation.jit.marks import Method, kernel, routine, unsigned
+from attitude_estimation.jit.marks import Method, kernel, loops_for, routine, unsigned
 
 __all__ = [
     "Background",
@@ -15,6 +15,7 @@ __all__ = [
     "compiled_variant",
     "is_compiling",
     "kernel",
+    "loops_for",
     "routine",
     "unsigned",
 ]

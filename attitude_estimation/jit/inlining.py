@@ -54,8 +54,12 @@ def _definitions(path: str) -> dict[CodeType, ast.FunctionDef]:
     return {codes[place]: node for place, node in found.items() if place in codes}
 
 
+def _is_rewritten(value: Any) -> bool:
+    return isinstance(value, FunctionType) and value in MARKS and not MARKS[value].in_numpy
+
+
 def _is_straight(function: Any) -> bool:
-    source = isinstance(function, FunctionType) and function in MARKS and _source(function)
+    source = _is_rewritten(function) and _source(function)
     simple = ast.Assign | ast.Expr | ast.Return
     return bool(source and all(isinstance(line, simple) for line in source.body))
 
@@ -79,7 +83,7 @@ def _name_of(function: Any) -> str:
 def _reference(value: Any) -> ast.expr:
     if type(value) in (int, float, bool):
         return ast.Constant(value)
-    if isinstance(value, FunctionType) and value in MARKS:
+    if _is_rewritten(value):
         return ast.Name(_name_of(value), ast.Load())
     _globals[name := f"_at_{id(value)}"] = value
     return ast.Name(name, ast.Load())

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, singledispatch
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +14,7 @@ class Mark:
 
     body: Any
     inline: bool
+    in_numpy: bool = False  # Python runs the marked function itself, and never `body`
 
 
 MARKS: dict[Callable[..., Any], Mark] = {}
@@ -29,6 +30,19 @@ def routine(function: Function) -> Function:
     """Like `kernel`, but called, not inlined: for what is rare, or long and has several callers."""
     MARKS[function] = Mark(function, inline=False)
     return function
+
+
+def loops_for(in_numpy: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A routine whose loops are too long for plain Python, which does the same `in_numpy`.
+
+    That may get `views` of arrays, and so takes each through `np.asarray`.
+    """
+
+    def mark(loops: Function) -> Function:
+        MARKS[in_numpy] = Mark(loops, inline=False, in_numpy=True)
+        return cast(Function, in_numpy)
+
+    return mark
 
 
 @kernel

@@ -34,11 +34,20 @@ def view(value: Any) -> Any:
     return value
 
 
-class _Few(tuple[Any, ...]):
+class _Rows:
     shape: tuple[int, ...]
+    _dtype: Any
+    _memory: memoryview
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        return np.ndarray(self.shape, self._dtype, self._memory)
 
 
-class _Many:
+class _Few(tuple[Any, ...], _Rows):
+    pass
+
+
+class _Many(_Rows):
     def __init__(self, dtype: Any, shape: tuple[int, ...], memory: memoryview) -> None:
         self._dtype, self.shape, self._memory = dtype, shape, memory
         self._make, self._size = _maker(dtype, shape[1:]), dtype.itemsize * prod(shape[1:])
@@ -81,7 +90,7 @@ def _maker(dtype: Any, shape: tuple[int, ...]) -> Maker:
 
     def make_all(memory: memoryview) -> _Few:
         items = _Few([make(memory[at : at + size]) for at in range(0, len(memory), size)])
-        items.shape = shape
+        items._dtype, items.shape, items._memory = dtype, shape, memory
         return items
 
     return make_all

@@ -160,10 +160,13 @@ class SimulatedGyro(Simulated):
 
     def _mean_rate(self, truth: Truth) -> Floats:
         """The constant rate that gives each step's turn. The very first sample has no step."""
-        before = self._last or (int(truth.times[0]) - self._period, truth.attitude[0].copy())
+        time, attitude = self._last or (
+            int(truth.times[0]) - self._period,
+            truth.attitude[0].copy(),
+        )
         mean = truth.rate.copy()
-        steps = np.ascontiguousarray(truth.times), np.ascontiguousarray(truth.attitude)
-        _average_rates(*before, *steps, mean)
+        times, attitudes = np.ascontiguousarray(truth.times), np.ascontiguousarray(truth.attitude)
+        _average_rates(time, attitude, times, attitudes, mean)
         if self._last is None:
             mean[0] = truth.rate[0]
         return mean

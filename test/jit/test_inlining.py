@@ -1,5 +1,6 @@
 """Code that is not compiled yet runs rewritten, and on views. It must do the same."""
 
+import itertools
 import os
 import pickle
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 from attitude_estimation import Estimator, load_settings
 from attitude_estimation.estimator import smooth
+from attitude_estimation.filters import ekf, euler_model, family, kalman
 from attitude_estimation.jit import kernel
 from attitude_estimation.jit.inlining import inlined
 from attitude_estimation.jit.marks import MARKS, Method
@@ -132,3 +134,42 @@ def test_views_of_structs_share_their_memory(count):
     assert members["P"].sum() == 3.0
     with pytest.raises(IndexError):
         view(members)[count]
+
+
+def _at_random(random):
+    """Members and work for some number of states, of which some decay and some are considered."""
+    members, works, n = Member.zeros(2), family.Work.zeros(), int(random.integers(6, 40))
+    member, work = members[0], works[0]
+    member.layout.states, member.layout.driving = n, random.integers(6, n + 1)
+    member.layout.considered[6:n] = random.random(n - 6) < random.choice([0.0, 0.3])
+    member.layout.considers = member.layout.considered.any()
+    root = random.normal(size=(n, n))
+    member.P[:n, :n] = root @ root.T
+    for part in (member.x, work.cross, work.coupling, work.root, work.walk, work.linear.columns):
+        part[:] = random.random(part.shape)
+    work.decay[:] = np.minimum(2 * random.random(len(work.decay)), 1.0)
+    work.linear.count = count = random.integers(7)
+    work.linear.states[:count] = random.choice(n, count, replace=False)
+    return members, works
+
+
+IN_NUMPY = {
+    family._copy_many_states: lambda members, work: (members[1], members[0]),
+    kalman._update_many: lambda members, work: (members[0], work, *[(0.3, 0.7, 1.1)] * 3),
+    kalman.add_columns: lambda members, work: (members[0], work, so3.diagonal(1.0, 2.0, 3.0)),
+    kalman.follow_processes: lambda members, work: (members[0], work, 3),
+    ekf._propagate_many: lambda members, work: (members[0], work, 0.4),
+    euler_model._carry_motion: lambda members, work: (members[0], work),
+}
+
+
+@pytest.mark.parametrize("seen", [view, lambda arrays: arrays], ids=["views", "arrays"])
+def test_each_routine_in_numpy_does_what_its_loops_do(seen):
+    assert set(IN_NUMPY) == {called for called, mark in MARKS.items() if mark.in_numpy}
+    for (in_numpy, arguments), seed in itertools.product(IN_NUMPY.items(), range(20)):
+        ours, theirs = (_at_random(np.random.default_rng(seed)) for _ in range(2))
+        result = in_numpy(*arguments(seen(ours[0]), seen(ours[1])[0]))
+        expected = MARKS[in_numpy].body(*arguments(theirs[0], theirs[1][0]))
+        assert np.allclose(result or 0.0, expected or 0.0, rtol=1e-12)
+        for part, field in ((0, "x"), (0, "P"), (1, "cross"), (1, "correction")):
+            assert np.allclose(ours[part][field], theirs[part][field], rtol=1e-12, atol=1e-11)

@@ -16,7 +16,7 @@ from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.description import Tuned
 from attitude_estimation.sensors.common.dispatch import linearize
 from attitude_estimation.state.belief import Belief
-from attitude_estimation.state.layout import BASIC, MAX_STATES
+from attitude_estimation.state.layout import MAX_STATES
 from attitude_estimation.state.records import Linearization, Member, Observation
 from attitude_estimation.structs import Array, Struct, array, as_bytes
 
@@ -184,9 +184,7 @@ def fuse_node(
     if nis > _OUTLIER:
         precision = so3.scale(_OUTLIER / nis, precision)
     kalman.update_factored(state, work, lower, precision, innovation)
-    for i in range(BASIC):  # unrolled
-        errors[i] += work.correction[i]
-    for i in range(BASIC, state.layout.states):
+    for i in range(state.layout.states):
         errors[i] += work.correction[i]
 
 
