@@ -30,7 +30,7 @@ from attitude_estimation.state.belief import Parameter
 from attitude_estimation.structs import joined
 
 _CHUNK = 16_000  # events at a time, so that they stay in the processor's cache
-_LIVE_CHUNK = 400  # the same for `push`: uncompiled code copies its buffers at each call
+_LIVE_CHUNK = 400  # the same for `push`: uncompiled code copies the timeline at each call
 _CHECKPOINT_SPACING = 12  # events
 _MAX_EVENTS = 1 << 19  # within one window
 _SKY_STEP = 10 * NANOSECONDS  # the Sun moves 0.4 arcsec in it

@@ -32,6 +32,8 @@ from attitude_estimation.state.records import (
     Step,
 )
 
+_IDENTITY = np.eye(3)
+
 
 class Ekf(NamedTuple):
     covariance_reset: bool = True
@@ -71,7 +73,7 @@ def _propagate_in_numpy(member: Member, work: Work, angle_variance: float) -> No
     attitude = after[:3] + G.T @ (after[driving] + 0.5 * walk)
     after[BIAS:] *= np.asarray(work.decay)[BIAS:n, None]
     after[driving] += walk
-    after[:3] = 0.5 * (attitude + attitude.T) + angle_variance * np.eye(3)
+    after[:3] = 0.5 * (attitude + attitude.T) + angle_variance * _IDENTITY
     P[:, :3], P[:3] = after, after.T
 
 

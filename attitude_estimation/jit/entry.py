@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
+from itertools import compress
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -22,13 +23,14 @@ from attitude_estimation.jit.views import view
 _LOOK_EVERY = 0.25  # s of one uncompiled call
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, state: tuple[str, ...] | None = None) -> Function:
     """An entry point from Python, compiled at its first call and cached on disk.
 
     It may change nothing but the arrays that it is given, so that a call can be taken back.
-    One that it changes must not overlap another, as with C's `restrict`.
+    One that it changes must not overlap another, as with C's `restrict`. `state` names the
+    parameters that must be put back before the call is made again, if not all of them.
     """
-    entry = _Entry(function)
+    entry = _Entry(function, state)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -43,9 +45,9 @@ def compiled(function: Function) -> Function:
 
 
 @cache
-def compiled_variant(function: Any, name: str) -> Any:
+def compiled_variant(function: Any, name: str, state: tuple[str, ...] | None = None) -> Any:
     """`compiled`, for one use of a function, which stays compiled while another use is not yet."""
-    return compiled(function)
+    return compiled(function, state)
 
 
 class Background:
@@ -118,9 +120,10 @@ _REFUSALS = (_Overtaken, ArithmeticError, TypeError, ValueError)
 class _Entry:
     _background: Background  # that has the job
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], state: tuple[str, ...] | None) -> None:
         self.run: Callable[..., Any] = self._first
         self._function = function
+        self._is_state = [not state or name in state for name in function.__code__.co_varnames]
         self._job: Job | None = None
 
     def _first(self, *arguments: Any) -> Any:
@@ -146,7 +149,8 @@ class _Entry:
     def _uncompiled(self, *arguments: Any) -> Any:
         job = self._job
         if job and not job.done.is_set():
-            before = [(memory, memory.copy()) for memory in _writable(arguments)]
+            state = _writable(tuple(compress(arguments, self._is_state)))
+            before = [(memory, memory.copy()) for memory in state]
             attempts: Any = [(self._on_views, Exception)] * self._background.long_calls
             for attempt, refusals in (*attempts, (self._function, _REFUSALS)):
                 try:

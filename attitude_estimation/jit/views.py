@@ -4,6 +4,7 @@ A field of a NumPy struct takes ten times as long to read, and arithmetic on it 
 An array of several dimensions becomes a sequence of its rows.
 """
 
+from functools import cached_property
 from collections.abc import Callable
 from ctypes import Structure, c_bool, c_char, c_double, c_int64, c_uint8
 from functools import cache, partial
@@ -39,8 +40,12 @@ class _Rows:
     _dtype: Any
     _memory: memoryview
 
-    def __array__(self, *_: Any, **__: Any) -> Any:
+    @cached_property
+    def _array(self) -> Any:
         return np.ndarray(self.shape, self._dtype, self._memory)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return self._array
 
 
 class _Few(tuple[Any, ...], _Rows):

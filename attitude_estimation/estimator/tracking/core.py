@@ -190,7 +190,7 @@ class Core:
         on_ground = setup.settings.frame == "map" and design.uses_gyro
         conditioner = OnGround() if on_ground else Anywhere()
         variant = type(design.family).__name__ + type(conditioner).__name__
-        self._loop = compiled_variant(loop.advance, variant)
+        self._loop = compiled_variant(loop.advance, variant, loop.STATE)
         self._arguments = (
             conditioner,
             design.family,

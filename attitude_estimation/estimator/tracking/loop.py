@@ -51,6 +51,7 @@ from attitude_estimation.sensors.common.dispatch import GYRO
 from attitude_estimation.state.records import VECTOR, Member, Observation
 from attitude_estimation.structs import Array, Element
 
+STATE = "members", "tracks"  # all that a rewind puts back; the rings are only written again
 _ADRIFT = 0.5**2  # rad^2 in all: more than a filter can linearise
 _ADRIFT_AFTER_FIX = 3.0**2
 
