@@ -7,14 +7,14 @@ theta = (b, D) and theta' = (c, E), nine numbers each; a symmetric matrix is sto
 
 import numpy as np
 
+from attitude_estimation.rotations.scalar import SYMMETRIC_COLUMN, SYMMETRIC_ELEMENT, SYMMETRIC_ROW
 from attitude_estimation.samples import Floats
 
 NAMES = ("b_x", "b_y", "b_z", "D_11", "D_22", "D_33", "D_12", "D_13", "D_23")
 COLUMNS = 11  # of a data row: nine for theta', one for |b|^2, one for the observation
 IDENTITY = np.eye(3)
 
-_ROW, _COLUMN = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])
-_ELEMENT = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+_ROW, _COLUMN, _ELEMENT = map(np.array, (SYMMETRIC_ROW, SYMMETRIC_COLUMN, SYMMETRIC_ELEMENT))
 _MULTIPLICITY = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 _BASIS = np.eye(6)[:, _ELEMENT]  # the derivative of a symmetric matrix by each of its elements
 

@@ -6,7 +6,7 @@ from importlib import import_module
 import click
 
 from attitude_estimation import __version__, jit
-from attitude_estimation.loading import loading
+from attitude_estimation.memory import loading
 
 # Each is a module of this package with a `command`, imported only when it is needed.
 _COMMANDS = [

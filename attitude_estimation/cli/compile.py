@@ -27,9 +27,7 @@ def command(config: str | None, filters: tuple[str, ...], assignments: tuple[str
 
     CONFIG, a settings file or a shipped name, limits this to what its nodes need.
     """
-    from attitude_estimation import environment
     from attitude_estimation.estimator import Estimator
-    from attitude_estimation.simulation import start_time
 
     cache.require_writable()
     chosen = config or filters or assignments
@@ -42,13 +40,24 @@ def command(config: str | None, filters: tuple[str, ...], assignments: tuple[str
             console.say(task)
             said.add(task)
         Estimator.prepare(settings)
-        if environment.has_ephemeris(settings):
-            environment.Ephemeris(settings).at(start_time(settings))
+        _prepare_surroundings(settings)
     if not chosen:
         console.say("Compiling the simulation, the smoother, tables and campaigns")
         with tempfile.TemporaryDirectory() as folder:
             _run_short_jobs(Path(folder))
     console.wrote(cache.folder())
+
+
+def _prepare_surroundings(settings: Settings) -> None:
+    """The field model, and the simulated sensors."""
+    from attitude_estimation import environment, rotations, simulation
+
+    start, zero = simulation.start_time(settings), (0.0, 0.0, 0.0)
+    if environment.has_ephemeris(settings):
+        environment.Ephemeris(settings).at(start)
+    for group in simulation.fitted_sensors(settings):
+        with suppress(InputError):  # settings for real sensors need not suit a simulation
+            simulation.LiveSensor(group, settings).observe(start, rotations.IDENTITY, zero, zero)
 
 
 def _every_filter() -> Iterator[Settings]:

@@ -8,7 +8,7 @@ import click
 
 from attitude_estimation.cli import campaign_options, console, options
 from attitude_estimation.errors import InputError
-from attitude_estimation.loading import loading
+from attitude_estimation.memory import loading
 from attitude_estimation.settings import override
 from attitude_estimation.settings.estimation import FILTERS
 

@@ -14,12 +14,17 @@ from attitude_estimation.filters import kalman
 from attitude_estimation.filters.family import Work
 from attitude_estimation.jit import kernel, loops_for, routine
 from attitude_estimation.rotations import scalar as so3
-from attitude_estimation.rotations.scalar import Matrix, Quaternion, Vector
+from attitude_estimation.rotations.scalar import (
+    SYMMETRIC_COLUMN,
+    SYMMETRIC_ROW,
+    Matrix,
+    Quaternion,
+    Vector,
+)
 from attitude_estimation.samples import Floats
 from attitude_estimation.sensors.common import stated_blocks
 from attitude_estimation.sensors.common.alignment import block_vector
 from attitude_estimation.sensors.common.dispatch import BODY
-from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
 from attitude_estimation.settings import Settings
 from attitude_estimation.state.layout import BASIC, Offsets
 from attitude_estimation.state.records import Member, Step
@@ -194,7 +199,7 @@ def block_slopes(
         pulled = so3.scale(rigid_body.gradient_strength(body, position), position)
         for k in range(6):
             axes = so3.diagonal(1.0, 1.0, 1.0)
-            unit = so3.outer(axes[INERTIA_ROW[k]], axes[INERTIA_COLUMN[k]])
+            unit = so3.outer(axes[SYMMETRIC_ROW[k]], axes[SYMMETRIC_COLUMN[k]])
             unit = so3.matrix_add(unit, so3.transpose(unit)) if k > 2 else unit
             torque = so3.add(
                 so3.cross(so3.apply(unit, rate), rate), so3.cross(pulled, so3.apply(unit, position))

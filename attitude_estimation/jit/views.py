@@ -4,10 +4,9 @@ A field of a NumPy struct takes ten times as long to read, and arithmetic on it 
 An array of several dimensions becomes a sequence of its rows.
 """
 
-from functools import cached_property
 from collections.abc import Callable
 from ctypes import Structure, c_bool, c_char, c_double, c_int64, c_uint8
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from math import prod
 from operator import methodcaller
 from typing import Any

@@ -11,6 +11,10 @@ Matrix = tuple[Vector, Vector, Vector]  # by rows
 
 SMALL = 2.5e-3  # rad^2
 
+# The six elements of a symmetric matrix, xx, yy, zz, xy, xz and yz, and which stands at each place.
+SYMMETRIC_ROW, SYMMETRIC_COLUMN = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
+SYMMETRIC_ELEMENT = (0, 3, 4), (3, 1, 5), (4, 5, 2)
+
 
 @kernel
 def vector_at(array: Floats, start: int) -> Vector:
@@ -298,7 +302,7 @@ def above_rounding(covariance: Matrix) -> Matrix:
 
 @kernel
 def symmetric_at(array: Floats, start: int) -> Matrix:
-    """From xx, yy, zz, xy, xz and yz."""
+    """From its six elements."""
     xx, yy, zz = vector_at(array, start)
     xy, xz, yz = vector_at(array, start + 3)
     return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)

@@ -53,8 +53,7 @@ _ERRORS = (
     ),
     Error("model", "T", usual=1e-7),
 )
-_ROW, _COLUMN = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of the entries of D
-_SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+_SYMMETRIC = np.array(so3.SYMMETRIC_ELEMENT)
 
 _STATED_COUPLING, _PRECALIBRATED = 0, 9  # in Tuned.numbers
 _DIPOLE, _WARMING = 0, 3  # in Observation.inputs
@@ -191,7 +190,7 @@ def model(tuned: Tuned, layout: Offsets, q: Quaternion, x: Floats, linear: Linea
         for rod in range(3 if at[COUPLING] else 0):
             add_column(linear, at[COUPLING] + 3 * k + rod, so3.scale(dipole[rod], gained[k]))
     for k in range(6 if at[MATRIX] else 0):
-        i, j = _ROW[k], _COLUMN[k]
+        i, j = so3.SYMMETRIC_ROW[k], so3.SYMMETRIC_COLUMN[k]
         mirrored = so3.scale(0.0 if i == j else -raw[i], axes[j])
         add_column(linear, at[MATRIX] + k, so3.add(so3.scale(-raw[j], axes[i]), mirrored))
 

@@ -11,9 +11,9 @@ from attitude_estimation import environment, rotations
 from attitude_estimation.environment.randomness import random_numbers
 from attitude_estimation.environment.rigid_body import RigidBody, describe_body
 from attitude_estimation.errors import InputError
+from attitude_estimation.rotations.scalar import SYMMETRIC_COLUMN, SYMMETRIC_ROW
 from attitude_estimation.samples import Floats, Stamps
 from attitude_estimation.sensors.common.simulated import step_of
-from attitude_estimation.sensors.common.stated_blocks import INERTIA_COLUMN, INERTIA_ROW
 from attitude_estimation.sensors.common.true_errors import TrueErrors
 from attitude_estimation.settings import Settings
 from attitude_estimation.simulation import guidance
@@ -55,7 +55,7 @@ class Spacecraft:
             self._bodies = RigidBody.zeros()
             describe_body(self._bodies[0], self.inertia, settings)
             if self._inertia_error:
-                self.errors["body.inertia"] = self.inertia[INERTIA_ROW, INERTIA_COLUMN]
+                self.errors["body.inertia"] = self.inertia[SYMMETRIC_ROW, SYMMETRIC_COLUMN]
 
     @cached_property
     def _ephemeris(self) -> environment.Ephemeris | None:
@@ -69,7 +69,9 @@ class Spacecraft:
         tensor = environment.inertia_tensor(self._settings.spacecraft.inertia)
         if self._inertia_error:
             drawn = TrueErrors(self._inertia_error, self._settings).advance(1, 0.0)["inertia"][0]
-            tensor[INERTIA_ROW, INERTIA_COLUMN] = tensor[INERTIA_COLUMN, INERTIA_ROW] = drawn
+            tensor[SYMMETRIC_ROW, SYMMETRIC_COLUMN] = tensor[SYMMETRIC_COLUMN, SYMMETRIC_ROW] = (
+                drawn
+            )
             moments, axes = np.linalg.eigh(tensor)
             moments[2] = min(moments[2], moments[1] + (1 - _THINNEST) * moments[0])
             tensor = environment.inertia_tensor(

@@ -14,6 +14,7 @@ from attitude_estimation.calibration import Calibrator, Level, storage
 from attitude_estimation.estimator.acquisition.window import CAPACITY
 from attitude_estimation.estimator.ordering.events import MAG
 from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.gate import forget_misfit
 from attitude_estimation.samples import Stream
 from attitude_estimation.settings import Settings, override
 from attitude_estimation.state.belief import Belief
@@ -97,6 +98,5 @@ def result_if_needed(core: Core) -> Belief | None:
     scale = np.where(np.arange(9) < found.level.size, math.sqrt(_WIDENING), 1.0)[: len(states)]
     belief.x[states] = found.parameters[: len(states)]
     belief.restate(states, found.covariance[: len(states), : len(states)] * np.outer(scale, scale))
-    status = core.track.sensors[MAG]
-    status.misfit = status.jitter = status.length_miss = status.distrusted = False
+    forget_misfit(core.track.sensors[MAG])
     return belief

@@ -97,3 +97,8 @@ def weigh_systematic_error(seen: Observation, attitude: Matrix) -> float:
     seen.extra_variance = shared * factor if math.isfinite(factor) else 0.0
     alone = across + so3.trace(so3.block_at(seen.noise, 0, 0)) / 3
     return float(1.0 + seen.extra_variance / alone)
+
+
+def forget_misfit(status: Status) -> None:
+    """Once the blocks that caused it have been given room."""
+    status.misfit = status.jitter = status.length_miss = status.distrusted = False

@@ -6,6 +6,7 @@ from attitude_estimation.estimator.acquisition import phase
 from attitude_estimation.estimator.ground import restarts as ground_restarts
 from attitude_estimation.estimator.tracking import torques
 from attitude_estimation.estimator.tracking.core import Core
+from attitude_estimation.estimator.tracking.gate import forget_misfit
 from attitude_estimation.estimator.tracking.track import ACQUIRING, ADRIFT, LOST, TRACKING, WAITING
 from attitude_estimation.filters import catalog
 from attitude_estimation.filters.prior import Prior
@@ -79,7 +80,7 @@ def relearn(core: Core) -> None:
     variance = np.maximum(np.square(belief.layout.blocks[name].sigma), seen)
     belief.covariance_of(name)[:] += np.diag(variance)
     status.jumps, status.jump_time = status.jumps + 1, core.track.now
-    status.misfit = status.jitter = status.length_miss = status.distrusted = False
+    forget_misfit(status)
     core.hand_over(belief)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from attitude_estimation.errors import InputError
+from attitude_estimation.memory import keep_freed_memory
 from attitude_estimation.samples import Floats
 
 
@@ -45,9 +46,7 @@ def add_sums(total: dict[str, Floats], sums: Mapping[str, ArrayLike]) -> None:
 
 def run_batch(trial: Trial, arguments: tuple[Any, ...], seeds: range) -> Tally:
     """The task of one worker."""
-    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each run
-    # asks the system for fresh pages, which takes a seventh of its time.
-    np.empty(30 << 20, np.uint8)
+    keep_freed_memory()  # else each run asks the system for fresh pages: a seventh of its time
     rows, sums = [], dict[str, Floats]()
     for seed in seeds:
         try:

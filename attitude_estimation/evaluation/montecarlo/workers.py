@@ -19,7 +19,7 @@ import numpy as np
 
 from attitude_estimation import __version__
 from attitude_estimation.errors import InputError
-from attitude_estimation.loading import loading
+from attitude_estimation.memory import loading
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

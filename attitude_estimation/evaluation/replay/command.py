@@ -1,8 +1,6 @@
 """From a recording to estimates, a verdict, summary.json and report.html."""
 
-import ctypes
 import itertools
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -23,6 +21,7 @@ from attitude_estimation.evaluation.replay.plots import Event
 from attitude_estimation.evaluation.report import Finding, Table, duration, write_summary
 from attitude_estimation.evaluation.report.content import worst_first
 from attitude_estimation.files import write_text
+from attitude_estimation.memory import return_freed_memory
 from attitude_estimation.samples import Log
 from attitude_estimation.sensors.common.stated_blocks import check_owners
 from attitude_estimation.settings import Settings, override
@@ -114,7 +113,7 @@ def replay(
     files.append(write_summary(out, command, settings, figures))
     if report:
         progress(1.0, "Drawing the report")
-        _return_free_memory()
+        return_freed_memory()  # which a long recording's blocks have left
         heading = title or "Replay of " + ", ".join(Path(path).resolve().name for path in inputs)
         page = build_report(heading, comparison, recording, advice, events)
         page.subtitle = ", ".join([f"{duration(comparison.duration)} of data", *comparison.scores])
@@ -164,12 +163,6 @@ def _failure(
     lines += [f"{f.text} {f.advice}".strip() for f in findings if f.level in ("problem", "note")]
     is_sound = set(comparison.extents) <= {"gyro", "true", "true_rate", "true_bias"}
     return (UndeterminedError if is_sound and comparison.extents else InputError)("\n".join(lines))
-
-
-def _return_free_memory() -> None:
-    """glibc keeps the gaps that a long recording's blocks leave, and no plot fits into them."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 def _calibration(comparison: Comparison) -> dict[str, Any]:

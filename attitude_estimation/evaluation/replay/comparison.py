@@ -190,7 +190,10 @@ def _drained(blocks: list[Log]) -> Iterator[Log]:
 def _pieces(block: Log) -> Iterator[Log]:
     """Estimates and their scores take several times the memory of their samples."""
     busiest = max(block.values(), key=len, default=None)
-    cuts = np.sort(busiest.delivery)[_PIECE::_PIECE] if busiest else ()
+    if not busiest or len(busiest) <= _PIECE:
+        yield {group: own for group, own in block.items() if len(own)}
+        return
+    cuts = np.sort(busiest.delivery)[_PIECE::_PIECE]
     for span in itertools.pairwise([-math.inf, *cuts, math.inf]):
         yield {group: own for group, own in delivered_between(block, *span).items() if len(own)}
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from attitude_estimation.environment import inertia_tensor
 from attitude_estimation.errors import InputError, suggestion
+from attitude_estimation.rotations.scalar import SYMMETRIC_COLUMN, SYMMETRIC_ROW
 from attitude_estimation.sensors import SENSORS
 from attitude_estimation.sensors.common.description import Sensor
 from attitude_estimation.sensors.common.dispatch import BODY, KINDS
@@ -25,7 +26,6 @@ BODY_ERRORS = (
     Error("inertia", "kg m^2", SYMMETRIC, usual=0.05),  # its size is a share
     Error("torque", "N m", usual=1e-8),
 )
-INERTIA_ROW, INERTIA_COLUMN = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 # These have a size in any settings. The filter and `gyro.calibrate` decide which are states.
 STANDARD = ("gyro.bias", "gyro.scale", "gyro.misalignment", "body.rate")
 ERRORS = {
@@ -57,7 +57,7 @@ def possible_blocks(settings: "Settings") -> dict[str, Block]:
         tensor = inertia_tensor(settings.spacecraft.inertia)
         # Products of inertia are smaller than moments, and so are their errors.
         scale = np.sqrt(np.outer(np.diag(tensor), np.diag(tensor))) * (1.0 + np.eye(3)) / 2
-        mean, sigma = (m[INERTIA_ROW, INERTIA_COLUMN] for m in (tensor, scale))
+        mean, sigma = (m[SYMMETRIC_ROW, SYMMETRIC_COLUMN] for m in (tensor, scale))
         amend("body.inertia", mean=tuple(mean), sigma=tuple(settings.body.inertia_sigma * sigma))
     if anchor := _forced_anchor(settings):
         amend(f"{anchor}.mounting", sigma=(0.0,) * 3)
