@@ -19,22 +19,25 @@ def _estimation(duration: float) -> Timed:
     return partial(per_unit, lambda: Estimator(settings, calibrates=True, history=True).run(log), 1)
 
 
-def _replay(duration: float) -> tuple[float, float]:
+def _replay(duration: float) -> tuple[float, float, float]:
+    """The CPU time, the peak of memory, and that peak without the report."""
     with tempfile.TemporaryDirectory() as out:
         command = partial(python_process, "-m", "attitude_estimation")
         command("simulate", SCENARIO, f"--set=simulation.duration={duration}", f"--out={out}")
-        return command("replay", f"{out}/bag", f"--config={SCENARIO}", f"--out={out}/replay")
+        job = "replay", f"{out}/bag", f"--config={SCENARIO}", f"--out={out}/replay"
+        return *command(*job), command(*job, "--no-report")[1]
 
 
 def run() -> list[Table]:
     os.environ["ATTITUDE_COMPILE"] = "first"
     _replay(10)  # fills the cache
     # Before this process grows: a child's peak of memory starts from its parent's.
-    seconds, memory = zip(*map(_replay, DURATIONS), strict=True)
+    seconds, memory, bare = zip(*map(_replay, DURATIONS), strict=True)
     figures = {
         "`Estimator.run`, CPU (s)": best_of({d: _estimation(d) for d in DURATIONS}, 3).values(),
         "`replay`, CPU (s)": seconds,
         "`replay`, peak memory (MiB)": memory,
+        "The same with `--no-report`": bare,
     }
     rows = [
         (name, *(number(figure, 3) for figure in (short, long, long / short)))
@@ -43,6 +46,6 @@ def run() -> list[Table]:
     columns = "Cost", *(f"{duration:,} s of data" for duration in DURATIONS), "Ratio"
     note = (
         f"The scenario `{SCENARIO}`, with all its error blocks. `Estimator.run` has the log in "
-        "memory, and is the best of three. `replay` is the whole process on a bag, with its report."
+        "memory, and is the best of three. `replay` is the whole process on a bag."
     )
     return [Table("A log ten times as long", columns, rows, note)]

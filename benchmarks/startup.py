@@ -15,8 +15,8 @@ _ROUNDS = 5
 _ENOUGH = 60.0  # s, after which no further round begins
 _RATE = 100  # Hz
 _USUAL_SECONDS = 20.0
-_LOGS = ("tumble_and_slew", "trmm_magnetometer_only")  # with a star tracker, and lost without one
-_TWO_MINUTES = ("--set", "simulation.duration=120", "--set", "simulation.step=0.1")
+_LOGS = ("tumble_and_slew", "trmm_magnetometer_only", "imager", "cubesat")  # 6 to 61 states
+_TWO_MINUTES = [f"--set=simulation.{s}" for s in ("duration=120", "step=0.1", "schedule=[]")]
 
 
 def _seconds(cache: Path, *arguments: Any, **environment: str) -> float:
