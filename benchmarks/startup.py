@@ -16,7 +16,7 @@ _ENOUGH = 60.0  # s, after which no further round begins
 _RATE = 100  # Hz
 _USUAL_SECONDS = 20.0
 _LOGS = ("tumble_and_slew", "trmm_magnetometer_only", "imager", "cubesat")  # 6 to 61 states
-_TWO_MINUTES = [f"--set=simulation.{s}" for s in ("duration=120", "step=0.1", "schedule=[]")]
+_TWO_MINUTES = [f"--set=simulation.{s}" for s in ("duration=120", "step=0.1")]
 
 
 def _seconds(cache: Path, *arguments: Any, **environment: str) -> float:
