@@ -102,6 +102,8 @@ def _pool(jobs: int, task: Callable[[Any], Any]) -> Iterator[ProcessPoolExecutor
     except BaseException as error:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
+        # The pool would wait for the rest of a half-sent result while its pipe has any writer.
+        pool._result_queue._writer.close()  # type: ignore[attr-defined]
         if isinstance(error, BrokenProcessPool):
             raise InputError(
                 "A worker was killed, perhaps for lack of memory. "
