@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any
 
 from attitude_estimation.jit.marks import MARKS
+from attitude_estimation.memory import loading
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
@@ -109,7 +110,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     try:
         while True:
-            pickle.dump(_answer(*requests.get()), answers)
+            with loading():
+                pickle.dump(_answer(*requests.get()), answers)
             answers.flush()
     finally:
         os._exit(1)
