@@ -3,6 +3,7 @@
 What is slow to import waits until signals are handled: Ctrl-C may come at any time.
 """
 
+import gc
 import os
 import re
 import sys
@@ -64,6 +65,7 @@ def _spin(
     try:
         with jit.Background():
             node = host.start(spec)
+            gc.freeze()  # else a search for garbage in the libraries holds up samples for 60 ms
             host.spin_until(lambda: node.done or interrupted(), poll=0.2)
     except InputError:
         if not interrupted():  # else a peer that stopped first is no error
