@@ -25,7 +25,8 @@ Miss = Callable[[str, Signature], bytes | None]
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # no allocation, hence no reference counting
     "error_model": "numpy",  # division by zero gives NaN, which callers test for
-    "fastmath": {"contract"},  # fused multiply-add only: NaN and infinity keep their meaning
+    # Fused multiply-add, and no sign on zero. NaN and infinity keep their meaning.
+    "fastmath": {"contract": True, "nsz": True},
     "no_cfunc_wrapper": True,
 }
 _REVISION = 5  # of the compilers below, which the fingerprint does not see
