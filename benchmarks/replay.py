@@ -3,6 +3,7 @@
 `python -m benchmarks.replay 10000000` measures another size.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -27,13 +28,13 @@ _WRITE = "import sys; from benchmarks.replay import _write; _write(sys.argv[1], 
 
 
 def run(messages: int = 1_000_000) -> list[Table]:
+    os.environ["ATTITUDE_COMPILE"] = "first"  # or the small bag is done before the cache is full
     with tempfile.TemporaryDirectory() as folder:
         replay = "-m", "attitude_estimation", "replay", "--out", f"{folder}/out"
         small, large = f"{folder}/small", f"{folder}/large"
         for bag, count in ((small, messages // 10), (large, messages)):
-            python_process(
-                "-c", _WRITE, bag, str(count)
-            )  # apart, or its memory would count in a child's
+            # Apart, or its memory would count in a child's.
+            python_process("-c", _WRITE, bag, str(count))
         python_process(*replay, small)  # fills Numba's cache
         runs = {
             f"rosbags, deserialising {messages:,} messages": python_process(
