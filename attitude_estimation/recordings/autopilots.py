@@ -201,7 +201,7 @@ class DataFlash(AutopilotLog):
                 and name not in needed
             }
             # The index skips what is not needed, but it ends at the first damage.
-            indexed = partial(reader.recv_match, type=needed, strict=True)
+            indexed = partial(reader.recv_match, type=needed)
             for message in iter(reader.recv_msg if printed.is_used else indexed, None):
                 if message.get_type() in needed:
                     row = message.to_dict()
