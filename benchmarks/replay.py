@@ -3,7 +3,6 @@
 `python -m benchmarks.replay 10000000` measures another size.
 """
 
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -28,7 +27,6 @@ _WRITE = "import sys; from benchmarks.replay import _write; _write(sys.argv[1], 
 
 
 def run(messages: int = 1_000_000) -> list[Table]:
-    os.environ["ATTITUDE_COMPILE"] = "first"  # or the small bag is done before the cache is full
     with tempfile.TemporaryDirectory() as folder:
         replay = "-m", "attitude_estimation", "replay", "--out", f"{folder}/out"
         small, large = f"{folder}/small", f"{folder}/large"

@@ -1,6 +1,5 @@
 """A log with error blocks, and one ten times as long: the time and the memory that they take."""
 
-import os
 import tempfile
 from functools import partial
 
@@ -29,7 +28,6 @@ def _replay(duration: float) -> tuple[float, float, float]:
 
 
 def run() -> list[Table]:
-    os.environ["ATTITUDE_COMPILE"] = "first"
     _replay(10)  # fills the cache
     # Before this process grows: a child's peak of memory starts from its parent's.
     seconds, memory, bare = zip(*map(_replay, DURATIONS), strict=True)

@@ -21,7 +21,9 @@ def per_unit(work: Callable[[], Any], units: int) -> float:
 
 def python_process(*arguments: str) -> tuple[float, float]:
     """The CPU seconds and the peak memory, in MiB, of one Python process."""
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
+    command = sys.executable, *arguments
+    environment = os.environ | {"ATTITUDE_COMPILE": "first"}  # or a brief warm-up fills no cache
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"python {' '.join(arguments)} failed")
